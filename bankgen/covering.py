@@ -1,0 +1,195 @@
+"""Builds the covering bank: the most sensitive one that fits the budgets."""
+
+import math
+import warnings
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bankgen import layout
+from bankgen.bank import Bank
+from bankgen.errors import BudgetError, GridError
+from bankgen.grid import Grid
+from bankgen.lists import Territory, make_list, worst_loss
+from bankgen.model import kepler_duration
+from bankgen.sampling import Sampling
+from bankgen.units import parse_bytes
+
+PERIOD_MIN = 0.25
+DENSITY = (0.125, 25.0)
+"""Mean stellar densities, in solar units: from a subgiant to a late M dwarf."""
+
+SPACINGS = (0.2, 0.24, 0.29, 0.35, 0.45, 0.6, 0.9, 100.0)
+"""Of a list's templates, finest first. Finer than the first finds no more planets."""
+
+SHORTEST_PERIOD = 0.01
+"""Days. No planet survives in a quarter of an hour."""
+
+Plan = dict[Territory, list[int]]
+"""Which bands share each list."""
+
+
+def build(
+    time: ArrayLike,
+    period_min: float = PERIOD_MIN,
+    period_max: float | None = None,
+    budget: int | str | None = None,
+    ram: int | str | None = None,
+    ensemble: str = "covering",
+    *,
+    density: tuple[float, float] = DENSITY,
+    min_transits: int = 2,
+) -> Bank:
+    """Make a bank for stars observed at about these times, in days.
+
+    Args:
+        time: Only the spacing matters, so the bank also serves the same pattern at another date.
+        period_min: The shortest period, in days.
+        period_max: The longest. By default, the longest at which this sampling has a 10% chance
+            of showing `min_transits` transits.
+        budget: The most bytes of bank, as 16384 or "16KiB". Fewer bytes mean fewer templates.
+        ram: The most bytes of workspace. Fewer bytes mean longer cells.
+        ensemble: How the fiducials are placed. "covering" puts one near every template.
+        density: The range of mean stellar densities, in solar units, that bounds the durations.
+        min_transits: See `period_max`.
+
+    Raises:
+        BudgetError: No bank fits; names the smallest value that works.
+        GridError: The times or the settings allow no search.
+    """
+    if ensemble not in layout.ENSEMBLES:
+        raise GridError(f"Unknown ensemble {ensemble!r}. Choose from: {', '.join(layout.ENSEMBLES)}.")
+    if not 1e-4 <= density[0] <= density[1] <= 1e6:
+        raise GridError(f"The densities must rise and lie from 1e-4 to 1e6 times the Sun's: {density}.")
+    sampling = Sampling.of(time)
+    period_max = _longest_period(sampling, period_min, period_max, min_transits)
+    cell = sampling.finest_cell(period_min)
+    grid = Grid(sampling, cell, period_min, period_max, density[1] ** (-1 / 3), density[0] ** (-1 / 3))
+    if grid.cells > layout.MAX_CELLS:
+        raise GridError(
+            f"A span of {sampling.span:.6g} days is beyond the limit of "
+            f"{layout.MAX_CELLS * cell:.6g} for periods from {period_min:g} days. "
+            "Are the times in days, and is none of them a placeholder?"
+        )
+    if ram is not None:
+        grid = _fit_ram(grid, parse_bytes(ram))
+    return _pack(grid, *_fit_budget(grid, None if budget is None else parse_bytes(budget)))
+
+
+def _longest_period(
+    sampling: Sampling, period_min: float, period_max: float | None, min_transits: int
+) -> float:
+    if not SHORTEST_PERIOD <= period_min < math.inf:
+        raise GridError(f"The shortest period must be {SHORTEST_PERIOD} days or more, not {period_min}.")
+    if period_min >= sampling.span:
+        raise GridError(
+            f"The shortest period, {period_min:g} days, is beyond the data's span of "
+            f"{sampling.span:.4g} days."
+        )
+    if min_transits < 2:
+        raise GridError(f"A period needs at least 2 transits, not {min_transits}.")
+    if period_max is None:
+        return sampling.longest_period(period_min, min_transits)
+    if not period_max >= period_min:
+        raise GridError(f"The longest period, {period_max:g} days, is below the shortest, {period_min:g}.")
+    if period_max > sampling.span:
+        warnings.warn(
+            f"Periods are searched up to the span of {sampling.span:.4g} days, not {period_max:g}: "
+            "a longer one shows one transit at most, which is reported as a single event.",
+            stacklevel=3,
+        )
+    return min(period_max, sampling.span)
+
+
+def _fit_ram(finest: Grid, ram: int) -> Grid:
+    """The shortest cell that fits. Beyond the shortest solar transit a cell would drown it."""
+    shortest_transit = float(kepler_duration(finest.period_min_days))
+    cadence = min(finest.sampling.cadence, finest.cell_days)
+    longest = min(shortest_transit, finest.period_min_days / 6) / cadence
+    first = round(finest.cell_days / cadence)
+    multiples = np.unique(np.floor(np.geomspace(first, max(longest, first), 24) + 1e-9))
+    grids = [finest, *(replace(finest, cell_days=float(k) * cadence) for k in multiples[1:])]
+    for grid in grids:
+        if grid.workspace_bytes <= ram:
+            return grid
+    raise BudgetError("ram", ram, min(grid.workspace_bytes for grid in grids))
+
+
+def _territory(grid: Grid, members: list[int]) -> Territory:
+    bands = grid.bands[members]
+    widths = bands["width"].astype(float)
+    low = (bands["frequency"] - bands["step"] / 2) / layout.Q48
+    high = low + bands["rows"] * (bands["step"] / layout.Q48)
+    return Territory(
+        width=int(np.sort(widths)[len(widths) // 2]),
+        epoch=float(np.max(bands["stride"] / widths)) / 2,
+        drift=0.25,
+        shortest=float(np.min(grid.durations(1 / high)[0] / widths)),
+        longest=float(np.max(grid.durations(1 / low)[1] / widths)),
+    )
+
+
+def _plans(grid: Grid) -> Iterator[Plan]:
+    """A list for each width, then one list for all."""
+    for key in (grid.bands["width"], np.zeros(len(grid.bands))):
+        groups = [np.flatnonzero(key == value).tolist() for value in np.unique(key)]
+        yield {_territory(grid, members): members for members in groups}
+
+
+def _fit_budget(grid: Grid, budget: int | None) -> tuple[Plan, list[NDArray[np.void]], float]:
+    """Of the designs that fit, the one with the smallest worst loss."""
+    own, shared = _plans(grid)
+    best = None
+    for spacing in SPACINGS:
+        for plan in (own, shared):
+            lists = [make_list(territory, spacing) for territory in plan]
+            size = layout.bank_bytes(len(grid.bands), sum(map(len, lists)))
+            if budget is not None and size > budget:
+                continue
+            loss = max(map(worst_loss, plan, lists))
+            if plan is own and spacing == SPACINGS[0]:
+                return plan, lists, loss
+            if best is None or loss < best[2]:
+                best = plan, lists, loss
+    if best is None:
+        raise BudgetError("budget", budget or 0, size)
+    return best
+
+
+def _pack(grid: Grid, plan: Plan, lists: list[NDArray[np.void]], loss: float) -> Bank:
+    bands = grid.bands.copy()
+    first = 0
+    for members, entries in zip(plan.values(), lists, strict=True):
+        bands["first"][members], bands["count"][members] = first, len(entries)
+        first += len(entries)
+    fields = {
+        "magic": layout.MAGIC,
+        "version": layout.VERSION,
+        "ensemble": layout.ENSEMBLES.index("covering"),
+        "size": layout.bank_bytes(len(bands), first),
+        "cells": grid.cells,
+        "cadence_days": grid.cell_days,
+        "span_days": grid.sampling.span,
+        "period_min_days": grid.period_min_days,
+        "period_max_days": grid.period_max_days,
+        "period_min": round(grid.period_min * layout.Q32),
+        "period_max": round(grid.period_max * layout.Q32),
+        "workspace": grid.workspace_bytes,
+        "day": max(round(1 / grid.cell_days), 1),
+        "solar": round(grid.solar * layout.Q16),
+        "shortest": round(grid.shortest * layout.Q16),
+        "longest": round(grid.longest * layout.Q16),
+        "log_trials": round(math.log(grid.trials()) * layout.Q16),
+        "block": grid.block,
+        "order": grid.order,
+        "visits": layout.MAX_VISITS,
+        "bands": len(bands),
+        "loss": min(max(round(loss * layout.Q16), 0), layout.Q16 - 1),
+        "entries": first,
+    }
+    header = np.array(tuple(fields[name] for name in layout.HEADER.names or ()), layout.HEADER)
+    body = b"".join(part.tobytes() for part in (header, bands, *lists))
+    return Bank(body + zlib.crc32(body).to_bytes(layout.CRC_BYTES, "little"))

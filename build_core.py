@@ -1,0 +1,30 @@
+"""Tells cffi how to compile the C core. setup.py runs this when the package is built."""
+
+import re
+import sys
+from pathlib import Path
+
+from cffi import FFI
+
+CSRC = Path("csrc")
+HEADERS = ["onboard.h", "kernels.h", "host/host.h"]
+
+
+def declarations() -> str:
+    """The headers as cffi takes them: of the preprocessor's lines, only plain numbers."""
+    text = "\n".join((CSRC / name).read_text() for name in HEADERS)
+    text = re.sub(r"#ifdef __cplusplus.*?#endif", "", text, flags=re.DOTALL)
+    return re.sub(r"^#(?!define \w+ +\d).*$", "", text, flags=re.MULTILINE)
+
+
+ffi = FFI()
+ffi.cdef(declarations())
+ffi.set_source(
+    "_onboard_core",
+    '#include "host/host.h"',
+    sources=sorted(path.as_posix() for path in CSRC.rglob("*.c")),
+    depends=sorted(path.as_posix() for path in CSRC.rglob("*.h")),
+    include_dirs=[str(CSRC)],
+    extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-fvisibility=hidden", "-flto"],
+    extra_link_args=[] if sys.platform == "win32" else ["-O3", "-flto"],
+)

@@ -1,0 +1,107 @@
+/* The star's own covariance, as an autoregression fitted by Burg's method.
+ *
+ * Burg's lattice never forms a covariance matrix, so it keeps its precision on a star that varies
+ * by a thousand times its noise, and it yields the filters of all lower orders, which serve the
+ * cells just after a gap. `sum` and `weight_sum` hold the forward and backward errors. */
+#include "stages.h"
+
+#define PAIRS_PER_TAP 12          /* an order needs this many pairs of cells for each of its taps */
+#define ERROR_MAX 0x4000000       /* 2^26, so that a unit's sum of squares fits int64_t */
+#define TAP_MAX 0x8000000         /* 128 in Q20 */
+#define REFLECTION_MAX 0x3FFFFF00 /* just under 1 in Q30 */
+
+/* Bit m of scratch[i]: cells i and i - m both hold data, with nothing wild or broken between. */
+static bool find_pairs(ob_search *s)
+{
+    ob_noise_state *n = &s->noise;
+    ob_range r;
+    bool last = ob_sweep(s, s->grid.cells, OB_UNIT_CELLS, &r);
+    uint32_t history = (r.from == 0) ? 0U : n->history;
+    for (int32_t i = r.from; i < r.to; i++) {
+        uint32_t marks = s->cell.marks[i];
+        uint32_t real = ((marks & OB_FILLED) == 0U) ? 1U : 0U;
+        history = ((marks & (OB_LIVE | OB_WILD)) == OB_LIVE) ? ((history << 1) | real) : 0U;
+        s->cell.table[i] = history * real;
+        s->cell.sum[i] = (uint32_t)s->cell.residual[i];
+        s->cell.weight_sum[i] = (uint32_t)s->cell.residual[i];
+    }
+    n->history = history;
+    if (last) {
+        n->order = 0;
+        n->reflection = 0;
+        n->taps[0] = 0x100000;
+        n->error[0] = ob_int(1);
+    }
+    return last;
+}
+
+/* Levinson's recursion: the filter of the next order from its reflection coefficient. */
+static void raise_order(ob_noise_state *n, int32_t reflection)
+{
+    int32_t m = n->order + 1;
+    const int32_t *lower = &n->taps[((m - 1) * m) / 2];
+    int32_t *taps = &n->taps[(m * (m + 1)) / 2];
+    taps[0] = lower[0];
+    for (int32_t j = 1; j <= m; j++) {
+        int64_t change = (((int64_t)reflection * lower[m - j]) + 0x20000000) >> 30;
+        taps[j] = ob_saturate(((j < m) ? lower[j] : 0) - change, TAP_MAX);
+    }
+    ob_real kept = ob_sub(ob_int(1), ob_square(ob_fixed(reflection, 30)));
+    n->error[m] = ob_mul(n->error[m - 1], kept);
+    n->order = m;
+    n->reflection = reflection;
+}
+
+static int32_t reflect(int32_t error, int32_t other, int32_t reflection)
+{
+    int32_t change = (int32_t)((((int64_t)reflection * other) + 0x20000000) >> 30);
+    return ob_clamp(error - change, -ERROR_MAX, ERROR_MAX);
+}
+
+/* Applies the latest reflection, and gathers the sums for the next. The backward error that ends
+ * at cell i is stored at i - order, so both can be updated in place. */
+static bool fit_next_order(ob_search *s)
+{
+    ob_noise_state *n = &s->noise;
+    int32_t m = n->order;
+    int32_t *forward = &((int32_t *)s->cell.sum)[m];
+    int32_t *backward = (int32_t *)s->cell.weight_sum;
+    const uint32_t *pairs = &s->cell.table[m];
+    uint32_t wanted = 2U << m;
+    int32_t reflection = n->reflection;
+    int64_t cross = 0, power = 0;
+    int32_t count = 0;
+    ob_range r;
+    bool last = ob_sweep(s, s->grid.cells - m, OB_UNIT_CELLS, &r);
+    int32_t earlier = (r.from > 0) ? backward[r.from - 1] : 0;
+    for (int32_t i = r.from; i < r.to; i++) {
+        int32_t f = reflect(forward[i], backward[i], reflection);
+        int32_t b = reflect(backward[i], forward[i], reflection);
+        forward[i] = f;
+        backward[i] = b;
+        if ((pairs[i] & wanted) != 0U) {
+            cross += (int64_t)f * earlier;
+            power += ((int64_t)f * f) + ((int64_t)earlier * earlier);
+            count++;
+        }
+        earlier = b;
+    }
+    n->cross = (r.from == 0) ? ob_int(cross) : ob_add(n->cross, ob_int(cross));
+    n->power = (r.from == 0) ? ob_int(power) : ob_add(n->power, ob_int(power));
+    n->count = (r.from == 0) ? count : (n->count + count);
+    bool enough = (m < s->grid.order) && (n->count >= (PAIRS_PER_TAP * (m + 2)));
+    if (last && enough) {
+        raise_order(n, ob_saturate(ob_to_fixed64(ob_div(n->cross, n->power), 31), REFLECTION_MAX));
+    }
+    bool done = last && (!enough || (n->order == s->grid.order));
+    for (int32_t j = 0; done && (j <= n->order); j++) {
+        n->gain[j] = (uint32_t)ob_to_fixed(ob_div(n->error[n->order], n->error[j]), 16);
+    }
+    return done;
+}
+
+bool ob_fit_autoregression(ob_search *s)
+{
+    bool finished = (s->noise.step == 0) ? find_pairs(s) : fit_next_order(s);
+    return ob_advance(&s->noise.step, finished, 1);
+}

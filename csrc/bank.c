@@ -1,0 +1,226 @@
+/* Checks a bank and reads it in place, byte by byte, so that alignment and byte order are free. */
+#include "bank.h"
+
+#include "real.h"
+
+#define MAGIC 0x4254424FU /* "OBTB" */
+#define HEADER_BYTES 104U
+#define BAND_BYTES 32U
+#define CRC_BYTES 4U
+#define UNIT_BYTES 256U
+#define MAX_STRIDE 128 /* keeps the scan's division by multiplication exact */
+
+enum {
+    AT_VERSION = 4, AT_ENSEMBLE = 6, AT_SIZE = 8, AT_CELLS = 12, AT_PERIOD_MIN = 48,
+    AT_PERIOD_MAX = 56, AT_DAY = 68, AT_SOLAR = 72, AT_SHORTEST = 76, AT_LONGEST = 80,
+    AT_LOG_TRIALS = 84, AT_BLOCK = 88, AT_ORDER = 92, AT_VISITS = 94, AT_BANDS = 96,
+    AT_ENTRIES = 100
+};
+enum {
+    BAND_STEP = 8, BAND_ROWS = 16, BAND_WIDTH = 20, BAND_STRIDE = 22, BAND_FIRST = 24,
+    BAND_COUNT = 28
+};
+
+static uint32_t u16(const uint8_t *p) { return (uint32_t)p[0] | ((uint32_t)p[1] << 8); }
+static uint32_t u32(const uint8_t *p) { return u16(p) | (u16(&p[2]) << 16); }
+static uint64_t u64(const uint8_t *p) { return (uint64_t)u32(p) | ((uint64_t)u32(&p[4]) << 32); }
+
+static const uint8_t *band_at(const uint8_t *bytes, uint32_t index)
+{
+    return &bytes[HEADER_BYTES + (index * BAND_BYTES)];
+}
+
+void ob_read_grid(const uint8_t *bytes, ob_grid *grid)
+{
+    grid->period_min = (ob_time)u64(&bytes[AT_PERIOD_MIN]);
+    grid->period_max = (ob_time)u64(&bytes[AT_PERIOD_MAX]);
+    grid->cells = (int32_t)u32(&bytes[AT_CELLS]);
+    grid->day = (int32_t)u32(&bytes[AT_DAY]);
+    grid->solar = (ob_q16)u32(&bytes[AT_SOLAR]);
+    grid->shortest = (ob_q16)u32(&bytes[AT_SHORTEST]);
+    grid->longest = (ob_q16)u32(&bytes[AT_LONGEST]);
+    grid->log_trials = (ob_q16)u32(&bytes[AT_LOG_TRIALS]);
+    grid->block = (int32_t)u32(&bytes[AT_BLOCK]);
+    grid->order = (int32_t)u16(&bytes[AT_ORDER]);
+    grid->visits = (int32_t)u16(&bytes[AT_VISITS]);
+    grid->bands = (int32_t)u16(&bytes[AT_BANDS]);
+}
+
+ob_time ob_row_period(const ob_band *band, int32_t row)
+{
+    return ob_to_fixed64(ob_div(ob_int(1), ob_fixed(band->frequency + (row * band->step), 48)), 32);
+}
+
+void ob_read_band(const uint8_t *bytes, int32_t index, ob_band *band)
+{
+    const uint8_t *p = band_at(bytes, (uint32_t)index);
+    const uint8_t *entries = band_at(bytes, u16(&bytes[AT_BANDS]));
+    band->frequency = (int64_t)u64(p);
+    band->step = (int64_t)u64(&p[BAND_STEP]);
+    band->rows = (int32_t)u32(&p[BAND_ROWS]);
+    band->width = (int32_t)u16(&p[BAND_WIDTH]);
+    band->stride = (int32_t)u16(&p[BAND_STRIDE]);
+    band->list = &entries[u32(&p[BAND_FIRST]) * OB_ENTRY_BYTES];
+    band->count = u32(&p[BAND_COUNT]);
+    /* The longest period, 1/64 more for rounding in the walk, a box, and a vector's overhang. */
+    int32_t period = (int32_t)(ob_row_period(band, 0) >> 32);
+    band->front = period + (period / 64) + band->width + ((OB_LANES + 2) * band->stride) + 8;
+}
+
+static bool within(uint64_t value, uint64_t low, uint64_t high)
+{
+    return (value >= low) && (value <= high);
+}
+
+static bool header_is_sound(const uint8_t *b)
+{
+    uint32_t cells = u32(&b[AT_CELLS]);
+    uint64_t size = (uint64_t)(HEADER_BYTES + CRC_BYTES + (u16(&b[AT_BANDS]) * BAND_BYTES))
+                    + ((uint64_t)u32(&b[AT_ENTRIES]) * OB_ENTRY_BYTES);
+    return (size == u32(&b[AT_SIZE])) && within(cells, OB_MIN_CELLS, OB_MAX_CELLS)
+           && within(u64(&b[AT_PERIOD_MAX]), 0U, (uint64_t)cells << 32)
+           && within(u64(&b[AT_PERIOD_MIN]), (uint64_t)4U << 32, u64(&b[AT_PERIOD_MAX]))
+           && within(u32(&b[AT_DAY]), 1U, 0x100000U) && within(u32(&b[AT_SOLAR]), 1U, INT32_MAX)
+           && within(u32(&b[AT_LONGEST]), 1U, 0x1000000U)
+           && within(u32(&b[AT_SHORTEST]), 1U, u32(&b[AT_LONGEST]))
+           && within(u32(&b[AT_LOG_TRIALS]), 0U, 0x400000U)
+           && within(u32(&b[AT_BLOCK]), 2U, 0x4000U) && within(u16(&b[AT_ORDER]), 0U, OB_MAX_ORDER)
+           && within(u16(&b[AT_VISITS]), 1U, OB_MAX_VISITS) && (u16(&b[AT_BANDS]) > 0U);
+}
+
+/* Every row's period lies between 3 cells and the span, and the list lies inside the bank. */
+static bool band_is_sound(const uint8_t *bytes, uint32_t index)
+{
+    const uint8_t *p = band_at(bytes, index);
+    const uint64_t cycle = (uint64_t)1U << 48;
+    uint32_t rows = u32(&p[BAND_ROWS]);
+    bool sound = within(u64(p), 1U, cycle / 3U) && within(u64(&p[BAND_STEP]), 1U, cycle / 3U)
+                 && within(rows, 1U, 0x1000000U) && within(u16(&p[BAND_WIDTH]), 1U, OB_MAX_WIDTH)
+                 && within(u16(&p[BAND_STRIDE]), 1U, MAX_STRIDE)
+                 && within(u32(&p[BAND_COUNT]), 1U, 0xFFFFU)
+                 && (((uint64_t)u32(&p[BAND_FIRST]) + u32(&p[BAND_COUNT]))
+                     <= u32(&bytes[AT_ENTRIES]));
+    if (sound) {
+        ob_real first = ob_fixed((int64_t)u64(p), 48);
+        ob_real step = ob_fixed((int64_t)u64(&p[BAND_STEP]), 48);
+        ob_real last = ob_add(first, ob_mul(step, ob_int((int64_t)rows - 1)));
+        sound = ob_less(last, ob_ratio(1, 3))
+                && !ob_less(ob_mul(first, ob_int(u32(&bytes[AT_CELLS]))), ob_int(1));
+    }
+    return sound;
+}
+
+void ob_bank_check_begin(ob_bank_check *check, const void *bytes, size_t size)
+{
+    if (check != NULL) {
+        const uint8_t *b = (const uint8_t *)bytes;
+        ob_status status = OB_BUSY;
+        if (b == NULL) {
+            status = OB_ERR_ARGUMENT;
+        } else if ((size >= 4U) && (u32(b) != MAGIC)) {
+            status = OB_ERR_BANK_MAGIC;
+        } else if (size < (size_t)AT_CELLS) {
+            status = OB_ERR_BANK_TRUNCATED;
+        } else if (u16(&b[AT_VERSION]) > (uint32_t)OB_BANK_VERSION) {
+            status = OB_ERR_BANK_VERSION;
+        } else if ((size < u32(&b[AT_SIZE])) || (u32(&b[AT_SIZE]) < (HEADER_BYTES + CRC_BYTES))) {
+            status = OB_ERR_BANK_TRUNCATED;
+        } else {
+            check->size = u32(&b[AT_SIZE]) - CRC_BYTES;
+        }
+        check->status = status;
+        check->bank.bytes = b;
+        check->bank.table_words = 0U;
+        check->bank.row_words = 0U;
+        check->offset = 0U;
+        check->crc = 0xFFFFFFFFU;
+        check->band = 0U;
+        check->entry = 0U;
+    }
+}
+
+/* CRC-32 as in zlib, four bits at a time, and after the last byte the header's fields. */
+static ob_status check_bytes(ob_bank_check *c)
+{
+    static const uint32_t table[16] = {
+        0x00000000U, 0x1DB71064U, 0x3B6E20C8U, 0x26D930ACU, 0x76DC4190U, 0x6B6B51F4U,
+        0x4DB26158U, 0x5005713CU, 0xEDB88320U, 0xF00F9344U, 0xD6D6A3E8U, 0xCB61B38CU,
+        0x9B64C2B0U, 0x86D3D2D4U, 0xA00AE278U, 0xBDBDF21CU};
+    const uint8_t *b = c->bank.bytes;
+    uint32_t end = ((c->size - c->offset) > UNIT_BYTES) ? (c->offset + UNIT_BYTES) : c->size;
+    ob_status status = OB_BUSY;
+    for (uint32_t i = c->offset; i < end; i++) {
+        uint32_t crc = c->crc ^ b[i];
+        crc = (crc >> 4) ^ table[crc & 15U];
+        c->crc = (crc >> 4) ^ table[crc & 15U];
+    }
+    c->offset = end;
+    if (end < c->size) {
+        /* more to read */
+    } else if (~c->crc != u32(&b[end])) {
+        status = OB_ERR_BANK_CRC;
+    } else if (u16(&b[AT_ENSEMBLE]) != 0U) {
+        status = OB_ERR_BANK_VERSION;
+    } else if ((u16(&b[AT_VERSION]) == 0U) || !header_is_sound(b)) {
+        status = OB_ERR_BANK_INVALID;
+    } else {
+        c->bank.cells = u32(&b[AT_CELLS]);
+    }
+    return status;
+}
+
+/* One band, and a stretch of its list: sorted on D1, which is not negative. */
+static ob_status check_band(ob_bank_check *c)
+{
+    ob_status status = OB_ERR_BANK_INVALID;
+    if (band_is_sound(c->bank.bytes, c->band)) {
+        ob_band band;
+        ob_entry entry;
+        ob_read_band(c->bank.bytes, (int32_t)c->band, &band);
+        uint32_t end = (uint32_t)ob_min((int32_t)band.count, (int32_t)c->entry + 32);
+        int32_t before = 0;
+        status = OB_BUSY;
+        for (uint32_t i = (c->entry > 0U) ? (c->entry - 1U) : 0U; i < end; i++) {
+            ob_read_entry(band.list, i, &entry);
+            if ((entry.d[0] < before) || (entry.duration == 0)) {
+                status = OB_ERR_BANK_INVALID;
+            }
+            before = entry.d[0];
+        }
+        int32_t table = ob_table_words(&band, (int32_t)c->bank.cells);
+        int32_t row = ((int32_t)(ob_row_period(&band, 0) >> 32) / band.stride) + 1 + OB_LANES;
+        c->bank.table_words = (uint32_t)ob_max((int32_t)c->bank.table_words, table);
+        c->bank.row_words = (uint32_t)ob_max((int32_t)c->bank.row_words, row);
+        c->entry = (end < band.count) ? end : 0U;
+        c->band += (end < band.count) ? 0U : 1U;
+        if ((status == OB_BUSY) && (c->band == u16(&c->bank.bytes[AT_BANDS]))) {
+            status = OB_OK;
+        }
+    }
+    return status;
+}
+
+ob_status ob_bank_check_step(ob_bank_check *check, uint32_t budget, ob_bank *bank)
+{
+    ob_status status = OB_ERR_ARGUMENT;
+    if ((check != NULL) && (bank != NULL)) {
+        for (uint32_t left = budget; (left > 0U) && (check->status == OB_BUSY); left--) {
+            check->status = (check->offset < check->size) ? check_bytes(check) : check_band(check);
+        }
+        status = check->status;
+        if (status == OB_OK) {
+            bank->bytes = check->bank.bytes;
+            bank->cells = check->bank.cells;
+            bank->table_words = check->bank.table_words;
+            bank->row_words = check->bank.row_words;
+        }
+    }
+    return status;
+}
+
+ob_status ob_bank_open(ob_bank *bank, const void *bytes, size_t size)
+{
+    ob_bank_check check;
+    ob_bank_check_begin(&check, bytes, size);
+    return ob_bank_check_step(&check, UINT32_MAX, bank);
+}

@@ -1,0 +1,75 @@
+/* The bank's bytes, as docs/bank-format.md gives them. */
+#ifndef OB_BANK_H
+#define OB_BANK_H
+
+#include "onboard.h"
+
+#define OB_MAX_CELLS 0x400000
+#define OB_MAX_WIDTH 1024 /* cells in the widest box */
+#define OB_MAX_ORDER 24   /* of the noise model */
+#define OB_MAX_VISITS 100
+#define OB_LANES 8        /* rows are padded to whole vectors of this many fiducials */
+#define OB_ENTRY_BYTES 8U
+
+typedef struct {
+    ob_time period_min, period_max;
+    int32_t cells;
+    int32_t day;        /* cells in a day */
+    ob_q16 solar;       /* a central transit of the Sun lasts solar * period^(1/3), in cells */
+    ob_q16 shortest;    /* the range of durations, as multiples of that */
+    ob_q16 longest;
+    ob_q16 log_trials;
+    int32_t block;      /* cells between the knots of the trend */
+    int32_t order;      /* of the noise model */
+    int32_t visits;     /* limit on the fiducials that one loop visits */
+    int32_t bands;
+} ob_grid;
+
+/* Rows at even steps in frequency that share a width and a list. */
+typedef struct {
+    int64_t frequency, step; /* cycles per cell, 48 fractional bits */
+    int32_t rows;
+    int32_t width, stride;   /* of a fiducial, and between fiducials, in cells */
+    int32_t front;           /* empty cells that the scan's table needs before cell 0 */
+    uint32_t count;          /* entries in the list */
+    const uint8_t *list;
+} ob_band;
+
+/* A template, as an offset from its fiducial in units of the fiducial's width. */
+typedef struct {
+    int32_t d[4];     /* the paper's D_m, 7 fractional bits */
+    int32_t epoch;    /* shift at the middle of the span, 7 fractional bits */
+    int32_t drift;    /* further shift at the end of the span, 7 fractional bits */
+    int32_t duration; /* 8 fractional bits */
+} ob_entry;
+
+void ob_read_grid(const uint8_t *bytes, ob_grid *grid);
+void ob_read_band(const uint8_t *bytes, int32_t index, ob_band *band);
+ob_time ob_row_period(const ob_band *band, int32_t row);
+
+/* The scan's table has `stride` lines of this many words. */
+static inline int32_t ob_table_columns(const ob_band *band, int32_t cells)
+{
+    return ((band->front + cells) / band->stride) + 1;
+}
+
+/* Those lines, and the zeros that a fold may read after the last. */
+static inline int32_t ob_table_words(const ob_band *band, int32_t cells)
+{
+    return (ob_table_columns(band, cells) * band->stride) + (band->front / band->stride) + 1;
+}
+
+static inline int32_t ob_signed_byte(uint8_t byte) { return (int32_t)(byte ^ 0x80U) - 0x80; }
+
+static inline void ob_read_entry(const uint8_t *list, uint32_t index, ob_entry *entry)
+{
+    const uint8_t *p = &list[index * OB_ENTRY_BYTES];
+    for (int32_t m = 0; m < 4; m++) {
+        entry->d[m] = ob_signed_byte(p[m]);
+    }
+    entry->epoch = ob_signed_byte(p[4]);
+    entry->drift = ob_signed_byte(p[5]);
+    entry->duration = (int32_t)p[6] + ((int32_t)p[7] * 256);
+}
+
+#endif

@@ -1,0 +1,170 @@
+/* A periodic box on the cells: where its transits fall, and its S/N on the uncompressed data. */
+#include "stages.h"
+
+void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before, int32_t after)
+{
+    /* The rate is rounded, which moves a far event by up to period / 2^16 cells. */
+    int32_t slack = 1 + (int32_t)(period >> 48);
+    walk->epoch = epoch;
+    walk->period = period;
+    walk->rate = ob_to_fixed64(ob_div(ob_int(1), ob_fixed(period, 32)), 40);
+    walk->before = before + slack;
+    walk->after = after + slack;
+    walk->run = 0;
+    walk->next = -OB_MAX_CELLS;
+    walk->last = walk->next - 1;
+    walk->done = false;
+}
+
+/* Puts the times of the next events in s->events and returns how many, which may be none. A
+ * distance is below 2^24 cells and the rate below 2^39, so their product fits. */
+int32_t ob_walk_take(ob_search *s, ob_walk *walk)
+{
+    int32_t origin = ob_cell_of(walk->epoch);
+    int32_t next = walk->next;
+    int32_t last = walk->last;
+    int32_t run = walk->run;
+    int32_t run_end = ob_min(run + OB_UNIT_EVENTS, s->ingest.runs);
+    int32_t count = 0;
+    while ((count < OB_UNIT_EVENTS) && ((next <= last) || (run < run_end))) {
+        if (next > last) {
+            const ob_range *cells = &s->cell.runs[run];
+            next = ob_max(next, (int32_t)(((cells->from - walk->after - origin) * walk->rate) >> 40) + 1);
+            last = (int32_t)((((cells->to + walk->before) - origin) * walk->rate) >> 40);
+            run++;
+        }
+        int32_t end = ob_min(last + 1, (next + OB_UNIT_EVENTS) - count);
+        for (ob_time at = walk->epoch + (next * walk->period); next < end; at += walk->period) {
+            s->events[count] = at;
+            count++;
+            next++;
+        }
+    }
+    walk->next = next;
+    walk->last = last;
+    walk->run = run;
+    walk->done = (next > last) && (run == s->ingest.runs);
+    return count;
+}
+
+/* The box covers part of its first and last cells. The template is that part there, so the cell
+ * counts by the part in the sum and by its square in the weight. */
+static inline void sum_box(const ob_search *s, ob_time from, ob_time to, int32_t *sum, int32_t *weight)
+{
+    int32_t end = s->grid.cells * 256;
+    int32_t a = (int32_t)ob_clamp64(from >> 24, 0, end);
+    int32_t b = (int32_t)ob_clamp64(to >> 24, 0, end);
+    int32_t part_a = a & 255;
+    int32_t part_b = b & 255;
+    const uint32_t *ua = &s->cell.sum[a >> 8], *ub = &s->cell.sum[b >> 8];
+    const uint32_t *wa = &s->cell.weight_sum[a >> 8], *wb = &s->cell.weight_sum[b >> 8];
+    int32_t ends = (part_b * (int32_t)(ub[1] - ub[0])) - (part_a * (int32_t)(ua[1] - ua[0]));
+    int32_t squares = (part_b * part_b * (int32_t)(wb[1] - wb[0]))
+                      - (part_a * (512 - part_a) * (int32_t)(wa[1] - wa[0]));
+    *sum = (int32_t)(ub[0] - ua[0]) + ((ends + 128) >> 8);
+    *weight = (int32_t)(wb[0] - wa[0]) + ((squares + 0xFFFF) >> 16);
+}
+
+ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weight)
+{
+    ob_real norm = ob_int(weight);
+    if (!s->options.detrend) {
+        /* The star's level was taken from the same data. */
+        ob_real outside = ob_sub(ob_int(1), ob_div(norm, ob_int(s->noise.total_weight)));
+        norm = ob_mul(norm, ob_larger(outside, ob_fixed(1, 2)));
+    }
+    return ob_div(ob_int(sum), ob_sqrt(ob_mul(norm, ob_box_variance(s, width))));
+}
+
+static void note_event(ob_score *score, ob_time at, int32_t sum, int32_t weight)
+{
+    ob_real square = ob_div(ob_int((int64_t)sum * sum), ob_int(weight));
+    score->events++;
+    score->squares = ob_add(score->squares, square);
+    if ((sum > 0) && ob_less(score->top_square, square)) {
+        score->top_square = square;
+        score->top_sum = sum;
+        score->top_weight = weight;
+        score->top_epoch = at;
+    }
+}
+
+/* Leaves the answer in s->score. The box is 1 to OB_MAX_WIDTH cells wide. */
+bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
+{
+    ob_score *score = &s->score;
+    ob_time half = box->width / 2;
+    if (!score->active) {
+        ob_walk_begin(&score->walk, box->epoch, box->period, ob_cell_of(half) + 1, ob_cell_of(half) + 1);
+        score->sum = 0;
+        score->weight = 0;
+        score->events = 0;
+        score->squares = ob_int(0);
+        score->top_square = score->squares;
+        score->top_sum = 0;
+        score->top_weight = 0;
+        score->top_epoch = box->epoch;
+    }
+    int32_t count = ob_walk_take(s, &score->walk);
+    int64_t total = score->sum;
+    int64_t total_weight = score->weight;
+    for (int32_t k = 0; k < count; k++) {
+        int32_t sum, weight;
+        sum_box(s, s->events[k] - half, s->events[k] + half, &sum, &weight);
+        total += sum;
+        total_weight += weight;
+        if (by_event && (weight > 0)) {
+            note_event(score, s->events[k], sum, weight);
+        }
+    }
+    score->sum = total;
+    score->weight = total_weight;
+    score->active = !score->walk.done;
+    if (!score->active) {
+        score->snr = ob_box_snr(s, box->width, total, total_weight);
+    }
+    return !score->active;
+}
+
+/* An event from which stepping forward meets every one within `reach` of the span. */
+ob_time ob_first_event(const ob_box *box, ob_time reach)
+{
+    ob_real periods = ob_div(ob_int(box->epoch + reach), ob_int(box->period));
+    return box->epoch - ((ob_to_fixed(periods, 0) + 1) * box->period);
+}
+
+/* Holds the cells whose middle is within `half_width` of a transit's, and frees the others. With
+ * `mask` it removes those cells for good instead, and holds none. */
+bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool mask)
+{
+    ob_range r;
+    bool last = ob_sweep(s, s->grid.cells, 2 * OB_UNIT_CELLS, &r);
+    ob_time centre = (r.from == 0) ? ob_first_event(box, half_width) : s->mark_centre;
+    int32_t from = ob_cell_of((centre - half_width) + (OB_CELL / 2));
+    int32_t to = ob_cell_of(centre + half_width + (OB_CELL / 2));
+    for (int32_t i = r.from; i < r.to; i++) {
+        while (i >= to) {
+            centre += box->period;
+            from = ob_cell_of((centre - half_width) + (OB_CELL / 2));
+            to = ob_cell_of(centre + half_width + (OB_CELL / 2));
+        }
+        uint8_t marks = s->cell.marks[i] & (uint8_t)~OB_HELD;
+        if (i < from) {
+            /* between transits */
+        } else if (mask) {
+            s->cell.base[i] = 0U;
+        } else {
+            marks |= OB_HELD;
+        }
+        s->cell.marks[i] = marks;
+    }
+    s->mark_centre = centre;
+    return last;
+}
+
+/* Kepler's law (the paper's equation for eta / T), in cells. A lone event counts as the span. */
+ob_real ob_solar_duration(const ob_search *s, ob_time period)
+{
+    ob_real cells = ob_smaller(ob_fixed(period, 32), ob_int(s->grid.cells));
+    return ob_mul(ob_fixed(s->grid.solar, 16), ob_exp(ob_div(ob_ln(cells), ob_int(3))));
+}

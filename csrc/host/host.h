@@ -1,0 +1,24 @@
+/* For ground computers: vector kernels, and many stars in one call. Nothing in this folder flies. */
+#ifndef OB_HOST_H
+#define OB_HOST_H
+
+#include "../kernels.h"
+
+/* The vector kernels that this processor can run, or null if there are none. */
+const ob_kernels *ob_vector_kernels(void);
+
+/* Stars that share their times. `star` is the first; each next one's flux and weights follow
+ * `star.count` items later. Zero `finished` and `started` to begin. */
+typedef struct {
+    ob_star star;
+    uint32_t stars, finished;
+    bool started;
+    ob_status *statuses; /* one for each star */
+    ob_result *results;  /* one for each star; set where the status is OB_OK */
+} ob_batch;
+
+/* Like ob_step(), for a whole batch. An error in one star does not stop the others. */
+ob_status ob_batch_step(ob_search *search, ob_batch *batch, const ob_options *options,
+                        uint32_t budget);
+
+#endif

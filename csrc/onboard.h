@@ -1,0 +1,236 @@
+/* onboard-transit: the flight core.
+ *
+ * C99, integers only. No heap, recursion, mutable globals or libc. The same input gives
+ * the same bits on every target, however the work is sliced.
+ *
+ *     ob_bank_open(&bank, bytes, size);                       once per bank
+ *     ob_init(&search, &bank, memory, ob_workspace_size(&bank));
+ *     ob_start(search, &star, &options);                      once per star
+ *     while (ob_step(search, 100) == OB_BUSY) { other work }
+ *     result = ob_get_result(search);
+ *
+ * Time is counted in cells, the bank's time step, from the start of cell 0. A work unit is
+ * one bounded piece of one stage: its cost does not grow with the star or the bank.
+ * Searches share nothing but the bank, which they only read, so each may run in its own task.
+ *
+ * Later versions add fields at the end of a struct and values at the end of an enum. Fill
+ * ob_options with ob_default_options() and zero an ob_star before you set its fields.
+ */
+#ifndef ONBOARD_H
+#define ONBOARD_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define OB_BANK_VERSION 1    /* the newest bank format that this core reads */
+#define OB_MAX_PLANETS 16    /* the largest ob_options.max_planets */
+#define OB_MAX_CANDIDATES 24 /* planets and binaries, and eight rejected signals */
+#define OB_MIN_CELLS 16      /* a star needs this many cells that hold data */
+#define OB_TICKS_PER_CELL 256
+#define OB_UNIT_WEIGHT 256   /* the weight of a typical sample, and of a typical cell */
+
+typedef enum {
+    OB_OK = 0,
+    OB_BUSY = 1,                /* call again */
+    OB_ERR_ARGUMENT = 2,        /* a null pointer, or an option out of range */
+    OB_ERR_BANK_MAGIC = 3,      /* these bytes are not a bank */
+    OB_ERR_BANK_VERSION = 4,    /* a bank of a newer format or of an unknown ensemble */
+    OB_ERR_BANK_TRUNCATED = 5,  /* fewer bytes than the header promises */
+    OB_ERR_BANK_CRC = 6,        /* the bytes have changed since the bank was made */
+    OB_ERR_BANK_INVALID = 7,    /* the CRC holds, but a field is out of range */
+    OB_ERR_MEMORY = 8,          /* less memory than ob_workspace_size() */
+    OB_ERR_ALIGNMENT = 9,       /* the memory is not aligned to 8 bytes */
+    OB_ERR_NOT_STARTED = 10,    /* ob_step() before ob_start() */
+    OB_ERR_SAMPLE_ORDER = 11,   /* a sample is earlier than the one before it */
+    OB_ERR_SAMPLE_SPAN = 12,    /* a sample lies beyond the bank's last cell */
+    OB_ERR_TOO_FEW_SAMPLES = 13 /* fewer than OB_MIN_CELLS cells hold data */
+} ob_status;
+
+typedef int64_t ob_time; /* cells, 32 fractional bits */
+typedef int32_t ob_q16;  /* 16 fractional bits; saturates at 32768 */
+typedef int32_t ob_q30;  /* 30 fractional bits; saturates at 2 */
+
+/* ---- Banks ---- */
+
+/* A bank that has passed its check. It points into the caller's bytes, which may be in ROM at
+ * any alignment and must stay unchanged while the bank is in use. */
+typedef struct {
+    const uint8_t *bytes;
+    uint32_t cells;       /* length of the time grid */
+    uint32_t table_words; /* private: sizes of two workspace arrays */
+    uint32_t row_words;
+} ob_bank;
+
+/* The private state of a check that runs in slices. */
+typedef struct {
+    ob_bank bank;
+    uint32_t size, offset, crc, band, entry;
+    ob_status status;
+} ob_bank_check;
+
+/* Checks `size` bytes and, if they hold a sound bank, fills `bank`. Bytes after the bank's end
+ * are ignored. On any error `bank` is untouched. Time: O(bank bytes). */
+ob_status ob_bank_open(ob_bank *bank, const void *bytes, size_t size);
+
+/* The same check in slices: begin it, then step while the answer is OB_BUSY. */
+void ob_bank_check_begin(ob_bank_check *check, const void *bytes, size_t size);
+ob_status ob_bank_check_step(ob_bank_check *check, uint32_t budget, ob_bank *bank);
+
+/* The log(N_q) lookup. `list` holds `count` bank entries, sorted on D1. Returns how many of
+ * them, from the first, a transit of S/N `amplitude` could have produced given the compressed
+ * datum `y1`: those with amplitude * D1 - 2 sqrt(1 - D1^2) <= y1. Adds its comparisons, at
+ * most floor(log2(count)) + 1, to `*comparisons`. */
+uint32_t ob_lookup(const uint8_t *list, uint32_t count, ob_q16 amplitude, ob_q16 y1,
+                   uint32_t *comparisons);
+
+/* ---- Input ---- */
+
+/* One star's samples, in order of time. The arrays are read during OB_STAGE_INGEST only. */
+typedef struct {
+    uint32_t count;
+    const uint32_t *time;   /* mid-exposure, in ticks. Null: sample i is the middle of cell i */
+    const int32_t *flux;    /* proportional to the light, in any unit. 0 or less: missing */
+    const uint16_t *weight; /* proportional to 1 / variance. 0: missing. Null: all equal */
+} ob_star;
+
+typedef struct {
+    uint32_t false_alarm; /* accepted chance that noise alone gives a detection, times 2^32 */
+    uint32_t max_planets; /* stop after this many planets and binaries: 1 to OB_MAX_PLANETS */
+    bool detrend;         /* false: the data are flat and their noise is white */
+} ob_options;
+
+/* A false-alarm probability of 1%, ten planets, detrending on. */
+void ob_default_options(ob_options *options);
+
+/* ---- Output ---- */
+
+typedef enum {
+    OB_PLANET = 0,
+    OB_ECLIPSING_BINARY = 1,
+    OB_VARIABLE = 2,
+    OB_SINGLE_EVENT = 3,
+    OB_ARTEFACT = 4
+} ob_verdict;
+
+/* Bits of ob_candidate.flags. docs/vetting.md gives each one's test. */
+#define OB_FLAG_ODD_EVEN 0x001    /* odd and even transits differ in depth */
+#define OB_FLAG_SECONDARY 0x002   /* a second eclipse that no planet could make */
+#define OB_FLAG_OCCULTATION 0x004 /* a second eclipse as faint as a planet's */
+#define OB_FLAG_V_SHAPE 0x008     /* no flat bottom */
+#define OB_FLAG_TOO_DEEP 0x010    /* deeper than a planet of an ordinary star */
+#define OB_FLAG_TOO_LONG 0x020    /* longer than an orbit of this period allows */
+#define OB_FLAG_ONE_EVENT 0x040   /* one event carries the signal */
+#define OB_FLAG_GAP_EDGE 0x080    /* the signal sits at the edges of gaps */
+#define OB_FLAG_SINUSOID 0x100    /* the star varies at this period outside the transits too */
+#define OB_FLAG_UNEVEN 0x200      /* the events differ in depth */
+#define OB_FLAG_WEAK_FIT 0x400    /* the signal fades once the noise is measured without it */
+#define OB_FLAG_LEFTOVER 0x800    /* an alias or remnant of an earlier candidate */
+#define OB_FLAG_ONE_SIDED 0x1000  /* a step or a ramp: the flux does not come back */
+
+/* The statistics behind the flags. */
+typedef struct {
+    ob_q16 odd_even_sigma;  /* difference of odd and even depths, in standard deviations */
+    ob_q16 secondary_snr;   /* the strongest dip at any other phase */
+    ob_q16 secondary_phase; /* where it is, 0 to 1 */
+    ob_q16 secondary_ratio; /* its depth over the transit's */
+    ob_q16 ingress_ratio;   /* ingress over duration: 0 for a box, 1 for a V */
+    ob_q16 duration_ratio;  /* duration over that of a central transit of the Sun */
+    ob_q16 event_share;     /* S/N of the strongest event over the total */
+    ob_q16 edge_share;      /* share of the squared S/N that lies beside gaps */
+    ob_q16 depth_scatter;   /* scatter of the events' depths beyond the noise, over the depth */
+    ob_q16 fold_noise;      /* scatter of the S/N at other phases: 1 for a quiet fold */
+    ob_q16 sinusoid_snr;    /* the strongest of the period's first three harmonics */
+    ob_q16 sinusoid_ratio;  /* its amplitude over the depth */
+    ob_q16 asymmetry;       /* S/N just before less S/N just after, over the S/N, unsigned */
+} ob_vetting;
+
+/* Errors are one standard deviation, from the Fisher matrix of the final fit. */
+typedef struct {
+    ob_time period, period_err;     /* 0 for a lone event */
+    ob_time epoch, epoch_err;       /* middle of the first observed transit */
+    ob_time duration, duration_err; /* full width at half depth: the paper's eta */
+    ob_q30 depth, depth_err;        /* as a fraction of the star's mean flux */
+    ob_q16 snr;                     /* of the final fit */
+    ob_q16 significance;            /* Gaussian S/N with the same false-alarm probability */
+    uint32_t confidence;            /* 1 - false-alarm probability, times 2^32; saturates */
+    uint32_t transits;              /* events that hold data */
+    uint32_t flags;
+    ob_verdict verdict;
+    ob_vetting vetting;
+} ob_candidate;
+
+typedef enum {
+    OB_STOP_CONFIDENT = 0, /* no unvisited fiducial could beat the best template */
+    OB_STOP_LIMIT = 1      /* the bank's limit on visits was reached */
+} ob_stop;
+
+/* Counts are sums over the rounds, and saturate. */
+typedef struct {
+    uint32_t units;       /* work units spent */
+    uint32_t rounds;      /* scans of the bank */
+    uint32_t fiducials;   /* fiducials visited */
+    uint32_t comparisons; /* made by the lookups */
+    uint32_t window;      /* templates that the lookups returned */
+    uint32_t templates;   /* of those, the ones that passed the Y filter and were scored */
+    ob_stop stop;         /* why the first round's loop ended */
+} ob_work;
+
+typedef struct {
+    bool detected;     /* the first candidate is a planet or an eclipsing binary */
+    bool exhausted;    /* the search gave up after too many rejected signals */
+    ob_q16 threshold;  /* the significance that a candidate needs */
+    uint32_t count;
+    ob_work work;
+    ob_candidate candidates[OB_MAX_CANDIDATES]; /* planets and binaries first; strongest first */
+} ob_result;
+
+/* ---- Searching ---- */
+
+typedef struct ob_search ob_search; /* lives at the start of the caller's memory */
+
+typedef enum {
+    OB_STAGE_IDLE = 0,
+    OB_STAGE_INGEST = 1,
+    OB_STAGE_CONDITION = 2,
+    OB_STAGE_SCAN = 3,
+    OB_STAGE_LOOP = 4,
+    OB_STAGE_REFINE = 5,
+    OB_STAGE_MEASURE = 6,
+    OB_STAGE_REMOVE = 7,
+    OB_STAGE_DONE = 8
+} ob_stage;
+
+/* Bytes of memory that a search with this bank needs; the same on every target. 0 for null. */
+size_t ob_workspace_size(const ob_bank *bank);
+
+/* Sets up a search in `memory`, which need not be cleared and must not move afterwards.
+ * On any error neither `memory` nor `*search` is touched. Time: O(1). */
+ob_status ob_init(ob_search **search, const ob_bank *bank, void *memory, size_t size);
+
+/* Begins a star, and drops any search that is under way. On an error nothing changes.
+ * Time: O(1). */
+ob_status ob_start(ob_search *search, const ob_star *star, const ob_options *options);
+
+/* Advances the search by at most `budget` work units. Returns OB_BUSY while there is more to
+ * do, then OB_OK or the error that ended this star. Writes only to the workspace.
+ * Time: O(budget). */
+ob_status ob_step(ob_search *search, uint32_t budget);
+
+/* The stage that the next work unit belongs to. */
+ob_stage ob_get_stage(const ob_search *search);
+
+/* The answer, valid until the next ob_start(). Null unless ob_step() has returned OB_OK. */
+const ob_result *ob_get_result(const ob_search *search);
+
+/* A short English text for a status. Never null. */
+const char *ob_status_text(ob_status status);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,108 @@
+/* Integer arithmetic that the stages share.
+ *
+ * Sums over cells are plain fixed point. The few statistics made from those sums span too many
+ * decades for one Q format, so they are held as an integer mantissa and an integer exponent. */
+#ifndef OB_REAL_H
+#define OB_REAL_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* C99 leaves this to the compiler; the core relies on it. */
+typedef char ob_right_shift_keeps_the_sign[((-3 >> 1) == -2) ? 1 : -1];
+
+/* The value m * 2^e, with 2^30 <= |m| < 2^31 or m = 0. Operations truncate, so each has a
+ * relative error below 2^-29. Division by zero, and the root or logarithm of a value that is
+ * not positive, give 0. */
+typedef struct {
+    int32_t m, e;
+} ob_real;
+
+ob_real ob_fixed(int64_t value, int32_t fractional_bits);
+ob_real ob_int(int64_t value);
+ob_real ob_ratio(int32_t numerator, int32_t denominator);
+/* Round to the nearest; saturate at +-2^62 and at the limits of int32_t. */
+int64_t ob_to_fixed64(ob_real a, int32_t fractional_bits);
+int32_t ob_to_fixed(ob_real a, int32_t fractional_bits);
+
+ob_real ob_add(ob_real a, ob_real b);
+ob_real ob_sub(ob_real a, ob_real b);
+ob_real ob_mul(ob_real a, ob_real b);
+ob_real ob_div(ob_real a, ob_real b);
+ob_real ob_scale(ob_real a, int32_t power_of_two);
+ob_real ob_percent(ob_real a, int32_t percent);
+ob_real ob_square(ob_real a);
+ob_real ob_sqrt(ob_real a);
+ob_real ob_ln(ob_real a);  /* absolute error below 2^-23 */
+ob_real ob_exp(ob_real a); /* the argument is limited to +-128 */
+ob_real ob_abs(ob_real a);
+ob_real ob_larger(ob_real a, ob_real b);
+ob_real ob_smaller(ob_real a, ob_real b);
+bool ob_less(ob_real a, ob_real b);
+
+/* floor(n / d) for a quotient below 2^32, with no call into the compiler's library. */
+uint32_t ob_divide(uint64_t n, uint32_t d);
+
+/* sin(2 pi turn / 2^32) with 14 fractional bits, to within 3 units. */
+int32_t ob_sine(uint32_t turn);
+
+/* A symmetric matrix, of which only the lower triangle is used. */
+#define OB_MAX_RANK 5
+typedef struct {
+    ob_real at[OB_MAX_RANK][OB_MAX_RANK];
+} ob_matrix;
+
+/* Replaces `a` by its Cholesky factor L, with 1 / L[i][i] on the diagonal. A direction that
+ * holds no information gets 0 there, and so drops out of every solution. */
+void ob_cholesky(ob_matrix *a, int32_t rank);
+void ob_solve_lower(const ob_matrix *factor, int32_t rank, ob_real *v); /* v = L^-1 v */
+void ob_solve_upper(const ob_matrix *factor, int32_t rank, ob_real *v); /* v = L^-T v */
+
+static inline int32_t ob_min(int32_t a, int32_t b) { return (a < b) ? a : b; }
+static inline int32_t ob_max(int32_t a, int32_t b) { return (a > b) ? a : b; }
+static inline int32_t ob_clamp(int32_t v, int32_t low, int32_t high)
+{
+    return ob_min(ob_max(v, low), high);
+}
+
+static inline int64_t ob_clamp64(int64_t v, int64_t low, int64_t high)
+{
+    return (v < low) ? low : ((v > high) ? high : v);
+}
+
+static inline int32_t ob_saturate(int64_t v, int32_t limit)
+{
+    return (int32_t)ob_clamp64(v, -(int64_t)limit, limit);
+}
+
+static inline uint32_t ob_magnitude(int32_t v)
+{
+    return (v < 0) ? (0U - (uint32_t)v) : (uint32_t)v;
+}
+
+/* The number of bits in v: 0 for 0. */
+static inline int32_t ob_bits(uint32_t v)
+{
+#if defined(__GNUC__) && (defined(__x86_64__) || defined(__ARM_FEATURE_CLZ))
+    return (v == 0U) ? 0 : (32 - __builtin_clz(v));
+#else
+    static const uint8_t nibble[16] = {0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4};
+    uint32_t rest = v;
+    int32_t bits = 0;
+    if (rest >= 0x10000U) {
+        rest >>= 16;
+        bits = 16;
+    }
+    if (rest >= 0x100U) {
+        rest >>= 8;
+        bits += 8;
+    }
+    if (rest >= 0x10U) {
+        rest >>= 4;
+        bits += 4;
+    }
+    return bits + (int32_t)nibble[rest];
+#endif
+}
+
+#endif

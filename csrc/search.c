@@ -1,0 +1,242 @@
+/* The rounds of a search: condition, scan, loop, refine, measure; then remove what was found and
+ * go again. */
+#include "stages.h"
+
+#define MOST_REPORTED_REJECTS (OB_MAX_CANDIDATES - OB_MAX_PLANETS)
+
+enum { HIDDEN, SINUSOIDS, FOLD, RELEASE, FIT, JUDGE };
+
+void ob_default_options(ob_options *options)
+{
+    if (options != NULL) {
+        options->false_alarm = 42949673U;
+        options->max_planets = 10U;
+        options->detrend = true;
+    }
+}
+
+/* Volatile, so that no compiler turns these loops into calls to libc. */
+static void clear_bytes(void *start, size_t size)
+{
+    volatile uint8_t *bytes = start;
+    for (size_t i = 0U; i < size; i++) {
+        bytes[i] = 0U;
+    }
+}
+
+static void copy_candidate(ob_candidate *to, const ob_candidate *from)
+{
+    volatile uint8_t *bytes = (volatile uint8_t *)to;
+    for (size_t i = 0U; i < sizeof(*to); i++) {
+        bytes[i] = ((const uint8_t *)from)[i];
+    }
+}
+
+/* Puts every task at rest, wherever the last star left it. */
+static void reset(ob_search *s)
+{
+    clear_bytes(&s->ingest, sizeof(s->ingest));
+    clear_bytes(&s->result, offsetof(ob_result, candidates));
+    s->phase = 0;
+    s->cursor = 0;
+    s->planets = 0;
+    s->rejected = 0;
+    s->score.active = false;
+    s->noise.phase = 0;
+    s->noise.pass = 0;
+    s->noise.step = 0;
+    s->noise.sweeps = 0;
+    s->noise.width = 0;
+    s->noise.widths = 1;
+    s->noise.removed = 0;
+    s->scan.phase = 0;
+    s->loop.phase = 0;
+    s->refine.phase = 0;
+    s->fit.phase = 0;
+    s->fit.best = 0;
+    s->fold.phase = 0;
+    s->harmonics.phase = 0;
+    s->harmonics.harmonic = 0;
+}
+
+ob_status ob_start(ob_search *search, const ob_star *star, const ob_options *options)
+{
+    ob_status status = OB_ERR_ARGUMENT;
+    if ((search != NULL) && (star != NULL) && (options != NULL) && (star->flux != NULL)
+        && (options->false_alarm > 0U) && (options->max_planets >= 1U)
+        && (options->max_planets <= (uint32_t)OB_MAX_PLANETS)) {
+        reset(search);
+        search->star.count = star->count;
+        search->star.time = star->time;
+        search->star.flux = star->flux;
+        search->star.weight = star->weight;
+        search->options.false_alarm = options->false_alarm;
+        search->options.max_planets = options->max_planets;
+        search->options.detrend = options->detrend;
+        search->threshold = ob_threshold(&search->grid, options->false_alarm);
+        /* Refinement and the second look at the noise raise a template's S/N by up to a quarter. */
+        search->loop.floor = ob_percent(search->threshold, options->detrend ? 80 : 88);
+        search->result.threshold = ob_to_fixed(search->threshold, 16);
+        search->status = OB_BUSY;
+        search->stage = OB_STAGE_INGEST;
+        status = OB_OK;
+    }
+    return status;
+}
+
+static bool is_detection(const ob_candidate *c)
+{
+    return (c->verdict == OB_PLANET) || (c->verdict == OB_ECLIPSING_BINARY);
+}
+
+static bool ranks_before(const ob_candidate *a, const ob_candidate *b)
+{
+    return (is_detection(a) != is_detection(b)) ? is_detection(a) : (a->snr > b->snr);
+}
+
+static void record(ob_search *s, const ob_candidate *candidate)
+{
+    ob_result *result = &s->result;
+    s->planets += is_detection(candidate) ? 1 : 0;
+    s->rejected += is_detection(candidate) ? 0 : 1;
+    if (is_detection(candidate) || (s->rejected <= MOST_REPORTED_REJECTS)) {
+        uint32_t at = result->count;
+        while ((at > 0U) && ranks_before(candidate, &result->candidates[at - 1U])) {
+            copy_candidate(&result->candidates[at], &result->candidates[at - 1U]);
+            at--;
+        }
+        copy_candidate(&result->candidates[at], candidate);
+        result->count++;
+    }
+    result->detected = s->planets > 0;
+    /* Longer data hold more glitches, and each costs a round. */
+    result->exhausted = s->rejected >= ob_min(5 + (s->ingest.occupied / 2048), 24);
+}
+
+static void judge(ob_search *s)
+{
+    ob_candidate candidate;
+    clear_bytes(&candidate, sizeof(candidate));
+    ob_report_fit(s, &candidate);
+    candidate.significance = ob_to_fixed(s->signal.significance, 16);
+    candidate.confidence = ob_confidence(&s->grid, s->signal.significance);
+    ob_vet(s, &candidate);
+    record(s, &candidate);
+}
+
+/* Measures the star without the signal, and then the signal. */
+static bool measure(ob_search *s)
+{
+    bool finished = true;
+    switch (s->phase) {
+    case HIDDEN:
+        finished = ob_condition(s, false);
+        break;
+    case SINUSOIDS:
+        finished = ob_measure_sinusoids(s);
+        break;
+    case FOLD:
+        finished = ob_survey_fold(s);
+        break;
+    case RELEASE:
+        finished = ob_release(s);
+        break;
+    case FIT:
+        finished = ob_fit(s);
+        break;
+    default:
+        judge(s);
+        break;
+    }
+    return ob_advance(&s->phase, finished, JUDGE);
+}
+
+/* Subtracts a variable star's harmonics, or masks the events of any other signal. */
+static bool remove_signal(ob_search *s)
+{
+    const ob_model *model = &s->fit.model[s->fit.best];
+    const ob_box *box = (s->phase == 0) ? &model->box : &s->fold.secondary;
+    ob_time half_width = ((box->width + model->ingress) / 2) + (box->width / 4) + OB_CELL;
+    bool finished;
+    if (!s->remove_harmonics) {
+        finished = ((s->phase == 1) && !s->mask_secondary) || ob_mark_transits(s, box, half_width, true);
+    } else if (s->phase == 0) {
+        finished = ob_remove_harmonics(s);
+    } else {
+        finished = ob_mark_transits(s, box, 0, true); /* frees the held cells, and masks none */
+    }
+    return ob_advance(&s->phase, finished, 1);
+}
+
+/* A lone event is worth removing even if it is not significant by itself: the signal that it was
+ * part of was, and it may hide another. */
+static bool deserves_a_look(const ob_search *s)
+{
+    ob_real needed = (s->signal.box.period == OB_ONCE) ? s->loop.floor : s->threshold;
+    return !ob_less(s->signal.significance, needed);
+}
+
+static ob_stage run_stage(ob_search *s)
+{
+    ob_stage next = s->stage;
+    switch (s->stage) {
+    case OB_STAGE_INGEST:
+        next = ob_ingest(s) ? OB_STAGE_CONDITION : next;
+        break;
+    case OB_STAGE_CONDITION:
+        if (ob_condition(s, true)) {
+            /* A constant flux has no noise to measure a signal against. */
+            next = (s->noise.box[0].m > 0) ? OB_STAGE_SCAN : OB_STAGE_DONE;
+            s->result.work.rounds += (next == OB_STAGE_SCAN) ? 1U : 0U;
+        }
+        break;
+    case OB_STAGE_SCAN:
+        next = ob_scan(s) ? OB_STAGE_LOOP : next;
+        break;
+    case OB_STAGE_LOOP:
+        if (ob_loop(s)) {
+            next = ob_less(s->signal.snr, s->loop.floor) ? OB_STAGE_DONE : OB_STAGE_REFINE;
+        }
+        break;
+    case OB_STAGE_REFINE:
+        if (ob_refine(s)) {
+            next = deserves_a_look(s) ? OB_STAGE_MEASURE : OB_STAGE_DONE;
+        }
+        break;
+    case OB_STAGE_MEASURE:
+        if (measure(s)) {
+            bool enough = s->result.exhausted || ((uint32_t)s->planets == s->options.max_planets);
+            next = enough ? OB_STAGE_DONE : OB_STAGE_REMOVE;
+        }
+        break;
+    default:
+        next = remove_signal(s) ? OB_STAGE_CONDITION : next;
+        break;
+    }
+    return next;
+}
+
+ob_status ob_step(ob_search *search, uint32_t budget)
+{
+    ob_status status = OB_ERR_ARGUMENT;
+    if (search != NULL) {
+        uint32_t spent = 0U;
+        while ((spent < budget) && (search->status == OB_BUSY)) {
+            search->stage = run_stage(search);
+            search->status = (search->stage == OB_STAGE_DONE) ? OB_OK : search->status;
+            spent++;
+        }
+        if (spent > 0U) {
+            ob_count(&search->result.work.units, spent);
+        }
+        status = search->status;
+    }
+    return status;
+}
+
+ob_stage ob_get_stage(const ob_search *search) { return (search != NULL) ? search->stage : OB_STAGE_IDLE; }
+
+const ob_result *ob_get_result(const ob_search *search)
+{
+    return ((search != NULL) && (search->status == OB_OK)) ? &search->result : NULL;
+}

@@ -1,0 +1,93 @@
+/* What each file of the core offers the others. state.h says what a task is. */
+#ifndef OB_STAGES_H
+#define OB_STAGES_H
+
+#include "state.h"
+
+/* ingest.c: samples to cells. Sets the search's status on bad samples. */
+bool ob_ingest(ob_search *s);
+
+/* trend.c */
+bool ob_fit_trend(ob_search *s);
+bool ob_subtract_trend(ob_search *s);
+
+/* autoregression.c */
+bool ob_fit_autoregression(ob_search *s);
+
+/* The prediction-error filter of this order: order + 1 taps, the first of them 1, in Q20. */
+static inline const int32_t *ob_filter(const ob_search *s, int32_t order)
+{
+    return &s->noise.taps[(order * (order + 1)) / 2];
+}
+
+/* whiten.c: the steps of u = C^-1 x, in order. */
+bool ob_link_cells(ob_search *s);
+bool ob_innovate(ob_search *s);
+bool ob_fill_gaps(ob_search *s);
+bool ob_weigh_innovations(ob_search *s, bool measure);
+bool ob_sum_filtered(ob_search *s);
+
+/* The inverse variance of a live cell's innovation. */
+static inline int32_t ob_innovation_weight(const ob_search *s, int32_t i)
+{
+    return (int32_t)(((s->cell.weight[i] * s->noise.gain[s->cell.age[i]]) + 0x8000U) >> 16);
+}
+
+/* noise.c */
+bool ob_follow_noise(ob_search *s);
+bool ob_measure_boxes(ob_search *s, int32_t width, uint8_t avoid, ob_real *variance);
+ob_real ob_box_variance(const ob_search *s, ob_time width);
+ob_real ob_excess_variance(const ob_search *s, ob_time width);
+
+static inline int32_t ob_measured_width(int32_t index)
+{
+    return (index == 0) ? 1 : (((2 + ((index + 1) % 2)) << ((index + 1) / 2)) / 2);
+}
+
+/* outliers.c */
+bool ob_remove_spikes(ob_search *s);
+bool ob_remove_flares(ob_search *s);
+
+/* condition.c. With `clean`, outliers are sought too. Held cells stay hidden until released. */
+bool ob_condition(ob_search *s, bool clean);
+bool ob_release(ob_search *s);
+
+/* box.c */
+void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before, int32_t after);
+int32_t ob_walk_take(ob_search *s, ob_walk *walk);
+bool ob_score_box(ob_search *s, const ob_box *box, bool by_event);
+ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weight);
+ob_time ob_first_event(const ob_box *box, ob_time reach);
+bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool mask);
+ob_real ob_solar_duration(const ob_search *s, ob_time period);
+
+/* scan.c and shortlist.c */
+bool ob_scan(ob_search *s);
+void ob_shortlist_add(ob_search *s, ob_real y1_squared, int32_t column);
+ob_real ob_shortlist_cutoff(const ob_search *s);
+bool ob_shortlist_sort(ob_search *s);
+ob_real ob_fiducial_y1(const ob_fiducial *fiducial);
+
+/* loop.c: leaves the best template in s->signal. */
+bool ob_loop(ob_search *s);
+
+/* refine.c: improves s->signal, holds its transits, and finds its significance. */
+bool ob_refine(ob_search *s);
+
+/* confidence.c */
+ob_real ob_threshold(const ob_grid *grid, uint32_t false_alarm);
+ob_real ob_significance(ob_real snr, ob_real degrees_of_freedom);
+uint32_t ob_confidence(const ob_grid *grid, ob_real significance);
+
+/* fold.c, harmonics.c and fit.c: measurements of the signal in hand. */
+bool ob_survey_fold(ob_search *s);
+bool ob_measure_sinusoids(ob_search *s);
+bool ob_remove_harmonics(ob_search *s);
+bool ob_fit(ob_search *s);
+void ob_report_fit(const ob_search *s, ob_candidate *candidate);
+
+/* vet.c: flags and the verdict, and what the next round must remove. */
+ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32_t events);
+void ob_vet(ob_search *s, ob_candidate *candidate);
+
+#endif

@@ -1,0 +1,275 @@
+/* The state of a search. Everything that must survive between two work units is here.
+ *
+ * A task is a function `bool task(ob_search *)` that does one work unit per call and returns true
+ * with its last. It is then ready to run again. A task that is made of others keeps a `phase`,
+ * which is 0 when it is at rest. */
+#ifndef OB_STATE_H
+#define OB_STATE_H
+
+#include "bank.h"
+#include "kernels.h"
+#include "spread.h"
+
+#define OB_CELL ((ob_time)1 << 32)
+#define OB_ONCE (OB_CELL << 23) /* the period of a lone event: longer than any span */
+#define OB_UNIT_CELLS 256
+#define OB_RUN_GAP 32           /* more empty cells than this end a run */
+#define OB_WIDTHS 20            /* box widths at which the noise is measured: 1, 2, 3, 4, 6, 8... */
+#define OB_HISTORY 32           /* a power of two above OB_MAX_ORDER */
+
+/* Bounds that keep the sums from overflowing. The noise is scaled to about 2^11. */
+#define OB_DIMMING_MAX 0x800000   /* 2^23 */
+#define OB_RESIDUAL_MAX 0x2000000 /* 2^25: residuals and innovations */
+#define OB_WEIGHT_MAX 4095
+#define OB_U_SHIFT 3              /* u is held as C^-1 x / 8 */
+#define OB_U_MAX 0x100000         /* 2^20, so that a box of OB_MAX_WIDTH + 1 cells fits int32_t */
+
+/* Marks on a cell. */
+#define OB_HELD 0x01U   /* in the current candidate's transits: hidden while noise is measured */
+#define OB_WILD 0x02U   /* at a sharp feature: does not train the noise model */
+#define OB_EDGE 0x04U   /* beside a gap */
+#define OB_BREAK 0x08U  /* the trend starts afresh here */
+#define OB_LIVE 0x10U   /* has an innovation */
+#define OB_FILLED 0x20U /* live, but holds what its neighbours predict instead of data */
+
+typedef struct {
+    int32_t from, to; /* from is included, to is not */
+} ob_range;
+
+typedef struct {
+    int32_t *dimming;     /* the paper's x, turned over so that a transit is positive */
+    int32_t *residual;    /* dimming less its trend */
+    uint32_t *sum;        /* prefix sums of u = C^-1 x, modulo 2^32; scratch until they are made */
+    uint32_t *weight_sum; /* prefix sums of the weights, likewise */
+    uint32_t *table;      /* the scan's boxes */
+    int32_t *scratch;     /* the same memory: innovations, and other stages' work */
+    int32_t *knots;
+    ob_range *runs;       /* stretches that hold data */
+    int32_t *row_signal;
+    uint32_t *row_weight;
+    uint16_t *base;       /* weight from the samples. 0: empty, an outlier, or masked */
+    uint16_t *weight;     /* that, after the local noise */
+    uint8_t *marks;
+    uint8_t *age;         /* live cells directly before this one, at most the model's order */
+    int8_t *offset;       /* mean time of the samples, in ticks from the cell's middle */
+} ob_arrays;
+
+typedef struct {
+    ob_time epoch, period, width; /* epoch is the middle of any one transit */
+} ob_box;
+
+/* Visits the transits of an ephemeris that come near data, and no others. */
+typedef struct {
+    ob_time epoch, period;
+    int64_t rate;          /* 1 / period, 40 fractional bits */
+    int32_t before, after; /* cells that an event reaches on either side */
+    int32_t run, next, last;
+    bool done;
+} ob_walk;
+
+typedef struct {
+    bool active;
+    ob_walk walk;
+    int64_t sum, weight;
+    ob_real snr;
+    /* Kept only when asked for: */
+    int32_t events;
+    ob_real squares, top_square; /* sum^2 / weight: summed over the events, and the largest dip */
+    int32_t top_sum, top_weight;
+    ob_time top_epoch;
+} ob_score;
+
+typedef struct {
+    int32_t phase;
+    uint32_t sample, same_time;
+    int32_t cell;
+    int64_t flux_sum, tick_sum;
+    uint32_t weight_sum;
+    int32_t occupied, runs, edges;
+    int64_t total_flux, total_weight;
+    int32_t mean, faintest, shift; /* dimming = (mean - flux) * 2^shift */
+    int32_t stretch;               /* first cell since the last long gap */
+    int32_t gap_middle;            /* of that gap, if the stretch before it was long too */
+    ob_real scatter;               /* variance from cell to cell, at unit weight */
+} ob_ingest_state;
+
+typedef struct {
+    int32_t phase, pass, step, sweeps;
+    uint8_t hidden;        /* marks that hide a cell */
+    int32_t order;         /* that the data could support */
+    int32_t last, filled, removed, width, widths;
+    uint32_t history;
+    int64_t a, b, c, total_dimming, total_weight;
+    int32_t count, reflection;
+    ob_real cross, power;
+    int32_t level;         /* mean dimming of the visible cells */
+    ob_real variance;      /* of an innovation of unit weight */
+    ob_real box[OB_WIDTHS]; /* variance of a box's sum of u, over its weight */
+    int32_t taps[((OB_MAX_ORDER + 1) * (OB_MAX_ORDER + 2)) / 2]; /* filters of every order, Q20 */
+    ob_real error[OB_MAX_ORDER + 1];  /* each one's innovation variance, over that of order 0 */
+    uint32_t gain[OB_MAX_ORDER + 1];  /* the highest order's over each one's, Q16 */
+} ob_noise_state;
+
+typedef struct {
+    uint32_t rank; /* rises with y1 */
+    int32_t band, row, column;
+} ob_fiducial;
+
+typedef struct {
+    int32_t phase, band_index, row, run;
+    ob_band band;
+    int32_t table_width, table_stride, front, columns, words;
+    int32_t signal_shift, weight_shift, peak;
+    uint32_t heaviest;
+    int32_t count, events;
+    bool more;
+    ob_walk walk;
+    ob_real unit; /* y1^2 = unit * signal^2 / weight */
+    uint32_t limit;
+    uint32_t offsets[OB_UNIT_EVENTS];
+    int32_t kept;
+    ob_fiducial best[OB_MAX_VISITS]; /* a heap with the weakest on top, then in falling order */
+} ob_scan_state;
+
+typedef struct {
+    int32_t phase, visit;
+    ob_band band;
+    ob_box fiducial, trial;
+    ob_walk walk;
+    int64_t raw[4], total[4], gram[4]; /* see project() */
+    int32_t y[4];                      /* the paper's y_m, Q8 */
+    uint32_t window;
+    int32_t faintest_d1;
+    ob_real floor;
+} ob_loop_state;
+
+typedef struct {
+    int32_t phase, move, moves, failures, alias, changes;
+    ob_time step, narrowest, widest;
+    ob_box trial;
+    ob_real before;
+} ob_refine_state;
+
+/* The signal in hand, as the search saw it. */
+typedef struct {
+    ob_box box;
+    ob_real snr, significance, event_share, asymmetry;
+    int64_t weight;
+} ob_signal;
+
+/* Sums over part of the data of the matched filter and of its norm: depth = sum / norm. */
+typedef struct {
+    ob_real sum, norm;
+} ob_tally;
+
+typedef struct {
+    ob_box box;
+    ob_time ingress;
+    ob_tally parity[2], edge;
+    ob_real squares; /* sum^2 / norm, summed over the events */
+    int32_t transits;
+    ob_time first;   /* middle of the first of them */
+} ob_model;
+
+typedef struct {
+    int32_t phase, iteration, halvings, best;
+    ob_model model[2]; /* the best so far and the one on trial */
+    int32_t cell, end, fresh, event;
+    ob_time centre;
+    int32_t lever;    /* from the epoch to this event, in spans, Q16 */
+    uint32_t inverse; /* of the ingress, Q24 */
+    bool seen, at_edge;
+    int64_t event_sum, event_norm;
+    int64_t right[OB_MAX_RANK], normal[OB_MAX_RANK][OB_MAX_RANK];
+    int32_t history[OB_HISTORY][OB_MAX_RANK];
+    ob_matrix fisher;          /* its Cholesky factor, at the best model */
+    ob_real step[OB_MAX_RANK];
+    ob_real variance;          /* of the noise at this duration and unit weight */
+    ob_real merit, promise, depth, snr;
+} ob_fit_state;
+
+typedef struct {
+    int32_t phase, index, phases, top;
+    ob_time start, step;
+    ob_box secondary;
+    int32_t tertiary, brightest; /* S/N, Q8 */
+    ob_real snr, noise, scatter;
+    int64_t weight;
+} ob_fold_state;
+
+#define OB_SINUSOIDS 3
+typedef struct {
+    int32_t phase, harmonic, span;
+    int64_t sums[OB_SINUSOIDS][4], weight, innovation_weight;
+    int64_t knot[2][3];
+    ob_real snr, amplitude;
+} ob_harmonic_state;
+
+struct ob_search {
+    const uint8_t *bank;
+    const ob_kernels *kernels;
+    ob_grid grid;
+    ob_arrays cell;
+    ob_star star;
+    ob_options options;
+    ob_status status;
+    ob_stage stage;
+    int32_t phase;
+    int32_t cursor; /* of the one sweep that is under way */
+    int32_t planets, rejected;
+    bool mask_secondary, remove_harmonics;
+    ob_real threshold;
+    ob_time events[OB_UNIT_EVENTS];
+    ob_time mark_centre;
+    ob_spread spread;
+    ob_score score;
+    ob_ingest_state ingest;
+    ob_noise_state noise;
+    ob_scan_state scan;
+    ob_loop_state loop;
+    ob_refine_state refine;
+    ob_signal signal;
+    ob_fit_state fit;
+    ob_fold_state fold;
+    ob_harmonic_state harmonics;
+    ob_result result;
+};
+
+/* The next `chunk` of `total` items. True with the last, which also rewinds the cursor. */
+static inline bool ob_sweep(ob_search *s, int32_t total, int32_t chunk, ob_range *range)
+{
+    range->from = s->cursor;
+    range->to = ob_min(total, s->cursor + chunk);
+    s->cursor = (range->to < total) ? range->to : 0;
+    return range->to >= total;
+}
+
+/* Moves a task on once its current phase has finished. True, and back at rest, after `final`. */
+static inline bool ob_advance(int32_t *phase, bool finished, int32_t final)
+{
+    bool done = finished && (*phase == final);
+    *phase = done ? 0 : (*phase + (finished ? 1 : 0));
+    return done;
+}
+
+static inline bool ob_visible(const ob_search *s, int32_t i)
+{
+    return (s->cell.base[i] != 0U) && ((s->cell.marks[i] & s->noise.hidden) == 0U);
+}
+
+static inline int32_t ob_cell_of(ob_time t) { return (int32_t)(t >> 32); }
+
+/* Field by field: an assignment of the whole could become a call to memcpy. */
+static inline void ob_set_box(ob_box *to, const ob_box *from)
+{
+    to->epoch = from->epoch;
+    to->period = from->period;
+    to->width = from->width;
+}
+
+static inline void ob_count(uint32_t *counter, uint32_t more)
+{
+    *counter = (more > (UINT32_MAX - *counter)) ? UINT32_MAX : (*counter + more);
+}
+
+#endif

@@ -1,0 +1,177 @@
+/* Turns the measurements of a signal into statistics, flags and a verdict. docs/vetting.md gives
+ * the reason for each limit. */
+#include "stages.h"
+
+#define PERCENT(p) (((p) * 0x10000) / 100)
+#define WHOLE(n) ((n) * 0x10000)
+#define DEPTH_PPM(ppm) ((ppm) * 1074)
+
+#define ARTEFACT_FLAGS \
+    (OB_FLAG_GAP_EDGE | OB_FLAG_UNEVEN | OB_FLAG_WEAK_FIT | OB_FLAG_LEFTOVER | OB_FLAG_ONE_SIDED)
+
+static ob_q16 q16(ob_real a) { return ob_to_fixed(a, 16); }
+
+/* The events' depths scatter by this fraction of the depth, beyond what noise gives at three
+ * standard deviations. `squares` sums sum^2 / norm over the events; `total` is that of their sum. */
+ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32_t events)
+{
+    ob_real allowed = ob_add(ob_int(events + 3), ob_sqrt(ob_int(18 * ob_max(events - 1, 0))));
+    return ob_sqrt(ob_div(ob_sub(ob_sub(squares, total), ob_mul(allowed, variance)), total));
+}
+
+static ob_real tally_square(ob_real sum, ob_real norm) { return ob_div(ob_square(sum), norm); }
+
+/* Returns the difference of the odd and even depths over their mean. */
+static ob_real compare_events(const ob_search *s, ob_vetting *v)
+{
+    const ob_fit_state *fit = &s->fit;
+    const ob_model *model = &fit->model[fit->best];
+    const ob_tally *odd = &model->parity[1], *even = &model->parity[0];
+    ob_real sum = ob_add(odd->sum, even->sum);
+    ob_real norm = ob_add(odd->norm, even->norm);
+    ob_real total = tally_square(sum, norm);
+    ob_real both = ob_add(tally_square(odd->sum, odd->norm), tally_square(even->sum, even->norm));
+    ob_real clean = tally_square(ob_larger(ob_sub(sum, model->edge.sum), ob_int(0)), ob_sub(norm, model->edge.norm));
+    /* Spots and systematics make events differ too; what they do within a parity is the yardstick. */
+    ob_real within = ob_div(ob_sub(model->squares, both), ob_int(ob_max(model->transits - 2, 0)));
+    v->odd_even_sigma = q16(ob_sqrt(ob_div(ob_sub(both, total), ob_larger(within, fit->variance))));
+    v->depth_scatter = q16(ob_depth_scatter(model->squares, total, fit->variance, model->transits));
+    v->edge_share = ob_clamp(q16(ob_sub(ob_int(1), ob_div(clean, total))), 0, WHOLE(1));
+    return ob_div(ob_abs(ob_sub(ob_div(odd->sum, odd->norm), ob_div(even->sum, even->norm))), fit->depth);
+}
+
+static void gather(const ob_search *s, ob_vetting *v)
+{
+    const ob_fit_state *fit = &s->fit;
+    const ob_model *model = &fit->model[fit->best];
+    const ob_fold_state *fold = &s->fold;
+    const ob_box *box = &s->signal.box;
+    ob_real coverage = ob_sqrt(ob_div(ob_int(s->signal.weight), ob_int(fold->weight)));
+    v->secondary_snr = q16(fold->snr);
+    v->secondary_phase = q16(ob_div(ob_int(fold->secondary.epoch - box->epoch), ob_int(box->period)));
+    v->secondary_ratio = q16(ob_mul(ob_div(fold->snr, fit->snr), coverage));
+    v->ingress_ratio = q16(ob_div(ob_int(model->ingress), ob_int(model->box.width)));
+    v->duration_ratio = q16(ob_div(ob_fixed(model->box.width, 32), ob_solar_duration(s, box->period)));
+    v->event_share = q16(s->signal.event_share);
+    v->asymmetry = q16(s->signal.asymmetry);
+    v->fold_noise = q16(fold->noise);
+    v->sinusoid_snr = q16(s->harmonics.snr);
+    v->sinusoid_ratio = q16(ob_div(s->harmonics.amplitude, fit->depth));
+}
+
+/* The secondary must stand clear of the noise at that many phases, and of the next dip. */
+static bool has_secondary(const ob_search *s)
+{
+    const ob_fold_state *fold = &s->fold;
+    ob_real tried = ob_sqrt(ob_scale(ob_ln(ob_int(fold->phases + 1)), 1));
+    ob_real needed = ob_mul(ob_add(tried, ob_int(2)), ob_larger(fold->noise, ob_int(1)));
+    return ob_less(needed, fold->snr) && ob_less(ob_percent(ob_fixed(fold->tertiary, 8), 140), fold->snr)
+           && ob_less(fold->scatter, ob_ratio(1, 2));
+}
+
+static uint32_t secondary_flags(const ob_search *s, const ob_candidate *c)
+{
+    const ob_vetting *v = &c->vetting;
+    int64_t depth = ((int64_t)v->secondary_ratio * c->depth) >> 16;
+    bool opposite = ob_magnitude(v->secondary_phase - PERCENT(50)) < (uint32_t)PERCENT(10);
+    bool faint = (v->secondary_ratio < PERCENT(15)) && (depth < DEPTH_PPM(1500));
+    uint32_t flags = 0U;
+    if (!has_secondary(s)) {
+        /* none */
+    } else if (faint && opposite) {
+        flags = OB_FLAG_OCCULTATION;
+    } else if (v->secondary_ratio > PERCENT(4)) {
+        flags = OB_FLAG_SECONDARY;
+    } else {
+        /* so faint beside the transit that it may be the transit's own echo */
+        flags = (depth < DEPTH_PPM(1500)) ? 0U : OB_FLAG_SECONDARY;
+    }
+    return flags;
+}
+
+static bool is_sinusoidal(const ob_search *s, const ob_candidate *c)
+{
+    const ob_vetting *v = &c->vetting;
+    bool wave = (v->sinusoid_snr > WHOLE(5)) && (v->sinusoid_ratio > PERCENT(50));
+    bool busy = (v->fold_noise > PERCENT(180)) && ((c->snr / 7) < v->fold_noise);
+    bool mirrored = (s->fold.brightest > (5 * 256)) && (s->fold.brightest > (((c->snr >> 8) * 3) / 4));
+    return wave || busy || mirrored;
+}
+
+/* Whether one period is the other times 1 to `most`, to within a duration over the whole span. */
+static bool commensurate(const ob_search *s, const ob_candidate *a, const ob_candidate *b, int32_t most)
+{
+    ob_real ratio = ob_div(ob_int(a->period), ob_int(b->period));
+    ratio = ob_larger(ratio, ob_div(ob_int(1), ratio));
+    int32_t multiple = ob_to_fixed(ratio, 0);
+    ob_real slip = ob_mul(ob_abs(ob_sub(ob_div(ratio, ob_int(multiple)), ob_int(1))), ob_int(s->grid.cells));
+    ob_time tolerance = (a->duration > b->duration) ? a->duration : b->duration;
+    return (multiple <= most) && ob_less(slip, ob_fixed(tolerance, 31));
+}
+
+/* True planets can be near a resonance, so at another period than its parent's a leftover must
+ * also be much weaker than the parent. */
+static bool is_leftover(const ob_search *s, const ob_candidate *c)
+{
+    bool leftover = false;
+    for (uint32_t k = 0U; (k < s->result.count) && (c->period != 0); k++) {
+        const ob_candidate *parent = &s->result.candidates[k];
+        if ((parent->period != 0) && (parent->verdict != OB_ARTEFACT)) {
+            bool overshadowed = (parent->verdict == OB_VARIABLE) || ((parent->snr / 6) > c->snr);
+            leftover = leftover || commensurate(s, c, parent, overshadowed ? 4 : 1);
+        }
+    }
+    return leftover;
+}
+
+static uint32_t flag_if(bool raised, uint32_t flag) { return raised ? flag : 0U; }
+
+static uint32_t find_flags(const ob_search *s, const ob_candidate *c, ob_real odd_even)
+{
+    const ob_vetting *v = &c->vetting;
+    ob_real snr = s->fit.snr;
+    bool lone = c->period == 0;
+    bool alternates = (v->odd_even_sigma > WHOLE(4)) && ob_less(ob_ratio(1, 20), odd_even) && (c->transits > 2U);
+    /* Where most of the data are beside gaps, as on the ground, that says nothing. */
+    bool edges_are_rare = s->ingest.edges < (s->ingest.occupied / 3);
+    ob_real clean = ob_mul(ob_square(snr), ob_fixed(WHOLE(1) - v->edge_share, 16));
+    bool only_edges = (v->edge_share > PERCENT(60)) && ob_less(clean, ob_int(25));
+    bool one_sided = (v->asymmetry > PERCENT(65)) && ob_less(ob_int(4), ob_mul(s->signal.asymmetry, s->signal.snr));
+    return flag_if(alternates, OB_FLAG_ODD_EVEN) | secondary_flags(s, c)
+           | flag_if((v->ingress_ratio > PERCENT(75)) && (c->snr > WHOLE(15)), OB_FLAG_V_SHAPE)
+           | flag_if(c->depth > DEPTH_PPM(50000), OB_FLAG_TOO_DEEP)
+           | flag_if(!lone && ((v->duration_ratio > WHOLE(4)) || (c->duration > ((c->period / 32) * 7))), OB_FLAG_TOO_LONG)
+           | flag_if(lone, OB_FLAG_ONE_EVENT) | flag_if(edges_are_rare && only_edges, OB_FLAG_GAP_EDGE)
+           | flag_if(!lone && is_sinusoidal(s, c), OB_FLAG_SINUSOID)
+           | flag_if(!alternates && (v->depth_scatter > PERCENT(45)), OB_FLAG_UNEVEN)
+           | flag_if(ob_less(snr, ob_percent(s->threshold, 80)) || (!lone && (c->transits < 2U)), OB_FLAG_WEAK_FIT)
+           | flag_if(is_leftover(s, c), OB_FLAG_LEFTOVER) | flag_if(one_sided, OB_FLAG_ONE_SIDED);
+}
+
+static ob_verdict decide(const ob_search *s, const ob_candidate *c)
+{
+    bool grazing_star = ((c->flags & OB_FLAG_V_SHAPE) != 0U) && (c->depth > DEPTH_PPM(30000));
+    bool binary = ((c->flags & (OB_FLAG_ODD_EVEN | OB_FLAG_SECONDARY)) != 0U) || grazing_star
+                  || (c->depth > DEPTH_PPM(120000));
+    bool doubtful = (c->flags & ARTEFACT_FLAGS) != 0U;
+    ob_verdict verdict;
+    if (c->period == 0) {
+        verdict = (doubtful || ob_less(s->signal.significance, s->threshold)) ? OB_ARTEFACT : OB_SINGLE_EVENT;
+    } else if (((c->flags & (OB_FLAG_SINUSOID | OB_FLAG_TOO_LONG)) != 0U) && ((c->flags & OB_FLAG_LEFTOVER) == 0U)) {
+        verdict = OB_VARIABLE;
+    } else if (doubtful) {
+        verdict = OB_ARTEFACT;
+    } else {
+        verdict = binary ? OB_ECLIPSING_BINARY : OB_PLANET;
+    }
+    return verdict;
+}
+
+void ob_vet(ob_search *s, ob_candidate *candidate)
+{
+    gather(s, &candidate->vetting);
+    candidate->flags = find_flags(s, candidate, compare_events(s, &candidate->vetting));
+    candidate->verdict = decide(s, candidate);
+    s->remove_harmonics = candidate->verdict == OB_VARIABLE;
+    s->mask_secondary = (candidate->flags & (OB_FLAG_SECONDARY | OB_FLAG_OCCULTATION)) != 0U;
+}

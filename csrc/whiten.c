@@ -1,0 +1,177 @@
+/* Applies the noise model: u = C^-1 x = A' V^-1 A x.
+ *
+ * A turns the residual into innovations, the part of each cell that the cells before it do not
+ * predict, and V holds their variances. After a gap the prediction starts afresh at order 0. A
+ * gap of a few cells is bridged instead, with the values that its neighbours predict. */
+#include "stages.h"
+
+#define UNIT_FILTERED 64
+#define FILL_SWEEPS 3
+
+static int32_t longest_bridge(const ob_search *s) { return (s->grid.order + 3) / 4; }
+
+/* Marks the live cells, and bridges short gaps with a straight line for a start. */
+bool ob_link_cells(ob_search *s)
+{
+    ob_noise_state *n = &s->noise;
+    int32_t *residual = s->cell.residual;
+    uint8_t *marks = s->cell.marks;
+    int32_t bridge = longest_bridge(s);
+    ob_range r;
+    bool last = ob_sweep(s, s->grid.cells, OB_UNIT_CELLS, &r);
+    if (r.from == 0) {
+        n->last = -OB_MAX_ORDER;
+        n->filled = 0;
+    }
+    for (int32_t i = r.from; i < r.to; i++) {
+        marks[i] &= (uint8_t)~(OB_LIVE | OB_FILLED);
+        if (ob_visible(s, i)) {
+            int32_t gap = i - n->last - 1;
+            for (int32_t j = 1; (gap <= bridge) && (j <= gap); j++) {
+                residual[i - j] = residual[i] + (((residual[n->last] - residual[i]) * j) / (gap + 1));
+                marks[i - j] |= OB_LIVE | OB_FILLED;
+                n->filled++;
+            }
+            marks[i] |= OB_LIVE;
+            n->last = i;
+        }
+    }
+    return last;
+}
+
+bool ob_innovate(ob_search *s)
+{
+    const int32_t *residual = s->cell.residual;
+    const uint8_t *marks = s->cell.marks;
+    int32_t order = s->noise.order;
+    ob_range r;
+    bool last = ob_sweep(s, s->grid.cells, UNIT_FILTERED, &r);
+    int32_t age = 0;
+    if ((r.from > 0) && ((marks[r.from - 1] & OB_LIVE) != 0U)) {
+        age = ob_min(s->cell.age[r.from - 1] + 1, order);
+    }
+    for (int32_t i = r.from; i < r.to; i++) {
+        int64_t sum = 0x80000; /* 25 products below 2^52 */
+        s->cell.age[i] = (uint8_t)age;
+        if ((marks[i] & OB_LIVE) != 0U) {
+            const int32_t *taps = ob_filter(s, age);
+            for (int32_t j = 0; j <= age; j++) {
+                sum += (int64_t)taps[j] * residual[i - j];
+            }
+            age = ob_min(age + 1, order);
+        } else {
+            age = 0;
+        }
+        s->cell.scratch[i] = ob_saturate(sum >> 20, OB_RESIDUAL_MAX);
+    }
+    return last;
+}
+
+/* One past the last cell whose innovation depends on cell i. */
+static int32_t influence_end(const ob_search *s, int32_t i)
+{
+    int32_t end = ob_min(i + s->noise.order + 1, s->grid.cells);
+    int32_t j = i + 1;
+    while ((j < end) && ((s->cell.marks[j] & OB_LIVE) != 0U)) {
+        j++;
+    }
+    return j;
+}
+
+/* Moves a bridged cell to where the innovations that depend on it are smallest. */
+static void relax(ob_search *s, int32_t i)
+{
+    int32_t *innovation = s->cell.scratch;
+    int32_t end = influence_end(s, i);
+    int64_t slope = 0, curvature = 0;
+    for (int32_t j = i; j < end; j++) {
+        int32_t tap = ob_filter(s, s->cell.age[j])[j - i];
+        int32_t weighted = (int32_t)(((int64_t)tap * (int32_t)s->noise.gain[s->cell.age[j]]) >> 16);
+        slope += (int64_t)weighted * innovation[j];
+        curvature += (int64_t)weighted * tap;
+    }
+    int32_t move = ob_saturate(ob_to_fixed64(ob_div(ob_int(slope), ob_int(curvature)), 20),
+                               OB_RESIDUAL_MAX);
+    for (int32_t j = i; j < end; j++) {
+        int64_t change = (((int64_t)ob_filter(s, s->cell.age[j])[j - i] * move) + 0x80000) >> 20;
+        innovation[j] = ob_saturate(innovation[j] - change, OB_RESIDUAL_MAX);
+    }
+}
+
+bool ob_fill_gaps(ob_search *s)
+{
+    bool done = s->noise.filled == 0;
+    if (!done) {
+        int32_t i = s->cursor;
+        int32_t end = ob_min(i + OB_UNIT_CELLS, s->grid.cells);
+        for (int32_t relaxed = 0; (i < end) && (relaxed < 8); i++) {
+            if ((s->cell.marks[i] & OB_FILLED) != 0U) {
+                relax(s, i);
+                relaxed++;
+            }
+        }
+        s->cursor = (i < s->grid.cells) ? i : 0;
+        done = ob_advance(&s->noise.sweeps, i == s->grid.cells, FILL_SWEEPS - 1);
+    }
+    return done;
+}
+
+/* Multiplies each innovation by its weight, over OB_UNIT_WEIGHT: the result is below 2^29. */
+bool ob_weigh_innovations(ob_search *s, bool measure)
+{
+    int32_t *innovation = s->cell.scratch;
+    ob_range r;
+    bool last = ob_sweep(s, s->grid.cells, OB_UNIT_CELLS, &r);
+    if (measure && (r.from == 0)) {
+        ob_spread_clear(&s->spread);
+    }
+    for (int32_t i = r.from; i < r.to; i++) {
+        if ((s->cell.marks[i] & OB_LIVE) != 0U) {
+            int32_t weight = ob_innovation_weight(s, i);
+            if (measure && (weight > 0) && ((s->cell.marks[i] & OB_FILLED) == 0U)) {
+                ob_spread_add(&s->spread, innovation[i],
+                              ob_level((uint32_t)weight) - (8 * OB_OCTAVE));
+            }
+            innovation[i] = (int32_t)((((int64_t)innovation[i] * weight) + 128) >> 8);
+        }
+    }
+    if (measure && last) {
+        s->noise.variance = ob_spread_variance(&s->spread);
+    }
+    return last;
+}
+
+/* Applies A' and forms the prefix sums. */
+bool ob_sum_filtered(ob_search *s)
+{
+    const int32_t *weighted = s->cell.scratch;
+    const uint8_t *age = s->cell.age;
+    int32_t order = s->noise.order;
+    const int32_t *full = ob_filter(s, order);
+    ob_range r;
+    bool last = ob_sweep(s, s->grid.cells, UNIT_FILTERED, &r);
+    if (r.from == 0) {
+        s->cell.sum[0] = 0U;
+        s->cell.weight_sum[0] = 0U;
+    }
+    for (int32_t i = r.from; i < r.to; i++) {
+        int64_t sum = (int64_t)1 << (19 + OB_U_SHIFT); /* 25 products below 2^56 */
+        uint32_t weight = 0U;
+        if ((s->cell.marks[i] & (OB_LIVE | OB_FILLED)) == OB_LIVE) {
+            weight = s->cell.weight[i];
+            if (((i + order) < s->grid.cells) && (age[i] == order) && (age[i + order] == order)) {
+                for (int32_t j = 0; j <= order; j++) {
+                    sum += (int64_t)full[j] * weighted[i + j];
+                }
+            } else {
+                int32_t end = influence_end(s, i);
+                for (int32_t j = i; j < end; j++) {
+                    sum += (int64_t)ob_filter(s, age[j])[j - i] * weighted[j];
+                }
+            }
+        }
+        s->cell.sum[i + 1] = s->cell.sum[i] + (uint32_t)ob_saturate(sum >> (20 + OB_U_SHIFT), OB_U_MAX);
+        s->cell.weight_sum[i + 1] = s->cell.weight_sum[i] + weight;
+    }
+    return last;
+}

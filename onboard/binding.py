@@ -1,0 +1,137 @@
+"""The one module that knows cffi: moves samples into the C core and its answers out."""
+
+from dataclasses import dataclass, fields
+from typing import Any, get_args
+
+import numpy as np
+from _onboard_core import ffi, lib
+
+from bankgen import Bank, BankError
+from bankgen.layout import Q16, Q32
+from onboard.results import Candidate, Result, Verdict, Vetting, Work
+from onboard.samples import Samples, Timeline
+
+MAX_PLANETS: int = lib.OB_MAX_PLANETS
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+FLAGS = dict(
+    sorted(
+        (getattr(lib, name), name.removeprefix("OB_FLAG_").lower())
+        for name in dir(lib)
+        if name.startswith("OB_FLAG_")
+    )
+)
+_STATISTICS = [field.name for field in fields(Vetting)]
+_Q30 = 2**30
+
+SLICE = 200_000
+"""Work units between returns to Python: a few hundredths of a second, so that Ctrl-C works."""
+
+
+@dataclass(frozen=True)
+class Options:
+    false_alarm: float = 0.01
+    max_planets: int = 10
+    detrend: bool = True
+
+
+def status_text(status: int) -> str:
+    return str(ffi.string(lib.ob_status_text(status)).decode())
+
+
+class Core:
+    """A bank and a workspace. One thread at a time; the GIL is released while it works."""
+
+    def __init__(self, bank: Bank, vector: bool = True) -> None:
+        self._bytes = ffi.from_buffer(bank.data)
+        opened = ffi.new("ob_bank *")
+        status = lib.ob_bank_open(opened, self._bytes, bank.nbytes)
+        if status != lib.OB_OK:
+            raise BankError(f"The core refused the bank: {status_text(status)}.")
+        size = lib.ob_workspace_size(opened)
+        self._memory = np.empty(size // 8, np.uint64)
+        search = ffi.new("ob_search **")
+        _require(lib.ob_init(search, opened, ffi.from_buffer(self._memory), size))
+        self._search = search[0]
+        lib.ob_use_kernels(self._search, lib.ob_vector_kernels() if vector else ffi.NULL)
+
+    def search(
+        self, timeline: Timeline, samples: Samples, options: Options, budget: int = SLICE
+    ) -> list[Result]:
+        """Every star of `samples`, in slices of `budget` work units."""
+        stars, count = samples.flux.shape
+        settings = ffi.new("ob_options *")
+        lib.ob_default_options(settings)
+        settings.false_alarm = round(options.false_alarm * Q32)
+        settings.max_planets = options.max_planets
+        settings.detrend = options.detrend
+        # These names keep the buffers alive while the core points at them.
+        time = ffi.from_buffer("uint32_t[]", timeline.ticks)
+        flux = ffi.from_buffer("int32_t[]", np.ascontiguousarray(samples.flux))
+        weight = ffi.NULL
+        if samples.weight is not None:
+            weight = ffi.from_buffer("uint16_t[]", np.ascontiguousarray(samples.weight))
+        statuses, results = ffi.new("ob_status[]", stars), ffi.new("ob_result[]", stars)
+        star = {"count": count, "time": time, "flux": flux, "weight": weight}
+        batch = ffi.new("ob_batch *", {"star": star, "stars": stars})
+        batch.statuses, batch.results = statuses, results
+        status = lib.OB_BUSY
+        while status == lib.OB_BUSY:
+            status = lib.ob_batch_step(self._search, batch, settings, budget)
+        _require(status)
+        return [
+            _result(result, timeline, unit) if status == lib.OB_OK else _failure(status)
+            for status, result, unit in zip(statuses, results, samples.depth_unit.tolist(), strict=True)
+        ]
+
+
+def _require(status: int) -> None:
+    if status != lib.OB_OK:
+        raise RuntimeError(f"The core refused a call: {status_text(status)}.")
+
+
+def _failure(status: int) -> Result:
+    reason = status_text(status).capitalize()
+    if status == lib.OB_ERR_TOO_FEW_SAMPLES:
+        reason = f"Too few usable samples: a search needs data in {lib.OB_MIN_CELLS} time cells"
+    return Result(False, [], Work(), error=f"{reason}.")
+
+
+def _result(result: Any, timeline: Timeline, depth_unit: float) -> Result:
+    work = result.work
+    return Result(
+        result.detected,
+        [_candidate(result.candidates[k], timeline, depth_unit) for k in range(result.count)],
+        Work(
+            work.fiducials,
+            work.comparisons,
+            work.window,
+            work.templates,
+            "limit" if work.stop == lib.OB_STOP_LIMIT else "confident",
+            work.rounds,
+            work.units,
+        ),
+        result.threshold / Q16,
+        result.exhausted,
+    )
+
+
+def _candidate(c: Any, timeline: Timeline, depth_unit: float) -> Candidate:
+    days, depth = timeline.cadence / Q32, depth_unit / _Q30
+    vetting, flags = c.vetting, c.flags
+    return Candidate(
+        verdict=VERDICTS[c.verdict],
+        period=c.period * days if c.period else None,
+        period_err=c.period_err * days if c.period else None,
+        epoch=timeline.origin + c.epoch * days,
+        epoch_err=c.epoch_err * days,
+        duration=c.duration * days,
+        duration_err=c.duration_err * days,
+        depth=c.depth * depth,
+        depth_err=c.depth_err * depth,
+        snr=c.snr / Q16,
+        significance=c.significance / Q16,
+        confidence=c.confidence / (Q32 - 1),
+        transits=c.transits,
+        flags=tuple(name for bit, name in FLAGS.items() if flags & bit),
+        vetting=Vetting(*[getattr(vetting, name) / Q16 for name in _STATISTICS]),
+    )

@@ -1,0 +1,128 @@
+"""Turns times, fluxes and errors into the integers that the core takes. Decides nothing else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bankgen import Bank
+from bankgen.model import Floats
+from onboard.errors import InputError
+
+TICKS_PER_CELL = 256
+UNIT_FLUX = 2**24
+"""A star's level: steps of 0.06 ppm, and room for a flare of a hundred times the star."""
+
+UNIT_WEIGHT = 256
+PROBES = 63
+"""Samples that are looked at to choose a star's unit. The core measures the level itself."""
+
+
+def as_floats(values: ArrayLike, name: str) -> Floats:
+    """With NaN where a mask hides a value."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        if np.ma.isMaskedArray(values):
+            return np.ma.filled(np.ma.asarray(values, float), np.nan)
+        return np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} are not an array of numbers: {error}.") from None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Times on a bank's grid."""
+
+    origin: float
+    """The caller's time at the start of cell 0."""
+    cadence: float
+    ticks: NDArray[np.uint32]
+    order: NDArray[np.intp] | slice
+    """Picks the caller's samples that have a time, in rising order."""
+
+    @classmethod
+    def of(cls, time: Floats, bank: Bank) -> "Timeline":
+        order = np.argsort(time, kind="stable")
+        order = order[np.isfinite(time[order])]
+        if len(order) == 0:
+            raise InputError("No sample has a time.")
+        start = float(time[order[0]])
+        place = (time[order] - start) / bank.cadence
+        if not place[-1] + 1 < bank.cells:
+            raise InputError(
+                f"The data span {place[-1] * bank.cadence:.6g} days and the bank only "
+                f"{bank.span:.6g}. Build a bank for these times."
+            )
+        # Regular samples go to the middles of cells, where no jitter moves them to a neighbour.
+        phase = np.mean(np.exp(2j * np.pi * place[:: max(len(place) // 4096, 1)]))
+        if abs(phase) > 0.3:
+            lead = float(0.5 - np.angle(phase) / (2 * np.pi)) % 1
+        else:
+            lead = min(float(np.median(np.diff(place))), 1) / 2
+        ticks = np.minimum((place + lead) * TICKS_PER_CELL + 0.5, bank.cells * TICKS_PER_CELL - 1)
+        in_order = len(order) == len(time) and bool(np.all(np.diff(order) == 1))
+        origin = start - lead * bank.cadence
+        return cls(origin, bank.cadence, ticks.astype(np.uint32), slice(None) if in_order else order)
+
+
+def _quantiles(values: Floats, shares: list[float]) -> Floats:
+    """For each row, from a few of its finite values, leaving out zeros; 0 if it has none."""
+
+    def pick(rows: Floats) -> tuple[Floats, NDArray[np.intp]]:
+        usable = np.isfinite(rows) & (rows != 0)
+        counts = usable.sum(axis=1)
+        ranked = np.sort(np.where(usable, rows, np.inf), axis=1)
+        places = (np.maximum(counts - 1, 0)[:, None] * np.array(shares)).astype(np.intp)
+        return np.where(counts[:, None] > 0, np.take_along_axis(ranked, places, axis=1), 0), counts
+
+    found, counts = pick(values[:, :: max(values.shape[1] // PROBES, 1)])
+    thin = counts < PROBES // 3
+    if thin.any():
+        found[thin] = pick(values[thin])[0]
+    return found.T
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Stars on one timeline, one to a row."""
+
+    flux: NDArray[np.int32]
+    weight: NDArray[np.uint16] | None
+    depth_unit: Floats
+    """What the core's depth of 1 is to the caller."""
+
+    @classmethod
+    def of(cls, flux: Floats, flux_err: Floats | None, magnitudes: bool) -> "Samples":
+        with np.errstate(all="ignore"):
+            if magnitudes:
+                flux = np.where(np.isfinite(flux), 10 ** (0.4 * (_quantiles(flux, [0.5]).T - flux)), np.nan)
+            zero, unit, depth_unit = _units(flux)
+            scaled = (flux - zero[:, None]) * (UNIT_FLUX / unit[:, None]) + 0.5
+            scaled[~np.isfinite(flux)] = 0
+            counts = np.clip(scaled, 0, 2**31 - 1, out=scaled).astype(np.int32)
+            return cls(counts, None if flux_err is None else _weights(flux_err), depth_unit)
+
+
+def _units(flux: Floats) -> tuple[Floats, Floats, Floats]:
+    """The flux of no light, the flux that becomes UNIT_FLUX above it, and the depth's unit.
+
+    Positive fluxes are proportional to the light. Small ones around zero are relative fluxes. Any
+    others have no known zero, and stand on a pedestal so high that no dip counts as deep.
+    """
+    lowest, lower, level, upper = _quantiles(flux, [0.02, 0.25, 0.5, 0.75])
+    spread = upper - lower
+    proportional = lowest > 0
+    relative = ~proportional & (abs(level) + spread < 0.1)
+    pedestal = 2000 * np.where(spread > 0, spread, abs(level))
+    unit = np.where(proportional, level, np.where(relative, 1.0, pedestal))
+    depth_unit = np.where(~proportional & ~relative & (level > spread / 2), unit / level, unit)
+    return level - unit, unit, np.where(proportional, 1.0, depth_unit)
+
+
+def _weights(errors: Floats) -> NDArray[np.uint16]:
+    """Only the errors' ratios matter: the core measures the noise. A bad one counts as typical."""
+    errors = np.where(errors > 0, errors, np.nan)
+    weights = UNIT_WEIGHT * (_quantiles(errors, [0.5]).T / errors) ** 2
+    weights = np.where(np.isnan(weights), UNIT_WEIGHT, weights)
+    return np.minimum(weights + 0.5, 64 * UNIT_WEIGHT).astype(np.uint16)
