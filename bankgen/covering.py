@@ -70,9 +70,8 @@ def build(
     grid = Grid(sampling, cell, period_min, period_max, density[1] ** (-1 / 3), density[0] ** (-1 / 3))
     if grid.cells > layout.MAX_CELLS:
         raise GridError(
-            f"A span of {sampling.span:.6g} days is beyond the limit of "
-            f"{layout.MAX_CELLS * cell:.6g} for periods from {period_min:g} days. "
-            "Are the times in days, and is none of them a placeholder?"
+            f"Periods from {period_min:g} days allow a span of {layout.MAX_CELLS * cell:.5g} days, "
+            f"not {sampling.span:.5g}. Raise the shortest period."
         )
     if ram is not None:
         grid = _fit_ram(grid, parse_bytes(ram))

@@ -12,6 +12,9 @@ from bankgen.model import Floats, kepler_duration
 SLOWEST_CADENCE = 0.05
 """Days. Samples further apart are visits, not a time series."""
 
+LONGEST_SPAN = 20_000
+"""Days. A longer span is a wrong unit, and its search would take hours."""
+
 LEAST_CHANCE = 0.1
 """Of seeing enough transits, at the longest period that is searched by default."""
 
@@ -34,6 +37,11 @@ class Sampling:
         times = np.unique(times[np.isfinite(times)])
         if len(times) < MIN_CELLS:
             raise GridError(f"A search needs {MIN_CELLS} distinct times, and there are {len(times)}.")
+        if times[-1] > times[0] + LONGEST_SPAN:
+            raise GridError(
+                f"The times run from {times[0]:.10g} to {times[-1]:.10g}, beyond the limit of "
+                f"{LONGEST_SPAN} days. Are they in days, and is none of them a placeholder?"
+            )
         return cls(times - times[0], _cadence(np.diff(times)))
 
     @property

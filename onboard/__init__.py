@@ -1,8 +1,10 @@
 """Transit search by the MOPED ensemble method, run by the same C core that would fly."""
 
 from onboard.errors import InputError
+from onboard.lightcurve import LightCurve, stitch
+from onboard.readers import read
 from onboard.results import Candidate, Result, Vetting, Work
 from onboard.searching import search, search_many
 
 __version__ = "0.1.0"
-__all__ = ["Candidate", "InputError", "Result", "Vetting", "Work", "search", "search_many"]
+__all__ = ["Candidate", "InputError", "LightCurve", "Result", "Vetting", "Work", "read", "search", "search_many", "stitch"]

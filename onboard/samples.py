@@ -96,12 +96,24 @@ class Samples:
     def of(cls, flux: Floats, flux_err: Floats | None, magnitudes: bool) -> "Samples":
         with np.errstate(all="ignore"):
             if magnitudes:
-                flux = np.where(np.isfinite(flux), 10 ** (0.4 * (_quantiles(flux, [0.5]).T - flux)), np.nan)
+                flux = _from_magnitudes(flux)
             zero, unit, depth_unit = _units(flux)
             scaled = (flux - zero[:, None]) * (UNIT_FLUX / unit[:, None]) + 0.5
             scaled[~np.isfinite(flux)] = 0
             counts = np.clip(scaled, 0, 2**31 - 1, out=scaled).astype(np.int32)
             return cls(counts, None if flux_err is None else _weights(flux_err), depth_unit)
+
+
+def relative_flux(values: Floats, magnitudes: bool) -> Floats:
+    """One star's flux at a level of about 1, in the unit that its depths are given in."""
+    with np.errstate(all="ignore"):
+        flux = _from_magnitudes(values[None]) if magnitudes else values[None]
+        zero, unit, depth_unit = _units(flux)
+        return np.asarray(1 + ((flux[0] - zero) / unit - 1) * depth_unit)
+
+
+def _from_magnitudes(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), 10 ** (0.4 * (_quantiles(values, [0.5]).T - values)), np.nan)
 
 
 def _units(flux: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,55 @@
+"""Arguments that several commands share."""
+
+import argparse
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from bankgen.units import parse_bytes, parse_days
+from onboard import InputError, LightCurve, read
+
+T = TypeVar("T")
+
+
+def _explained(parse: Callable[[str], T]) -> Callable[[str], T]:
+    def convert(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+days, size = _explained(parse_days), _explained(parse_bytes)
+
+
+def new_command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=summary,
+        description=summary[0].upper() + summary[1:] + ".",
+        epilog="examples:\n" + "\n".join(f"  onboard {name} {example}" for example in examples),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    return parser
+
+
+def add_period_range(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--period-min", type=days, metavar="D", help="in days (default: 0.25)")
+    parser.add_argument("--period-max", type=days, metavar="D", help="default: as long as two transits fit")
+
+
+def add_columns(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--time-column", metavar="C", help="a name, or a position from 0")
+    parser.add_argument("--flux-column", metavar="C", help="a name, or a position from 0")
+    parser.add_argument("--magnitudes", action="store_true", help="the values are magnitudes")
+
+
+def read_curve(path: str, options: argparse.Namespace) -> LightCurve:
+    return read(path, options.time_column, options.flux_column, options.magnitudes)
+
+
+def refuse_to_overwrite(output: str, inputs: Iterable[str]) -> None:
+    if os.path.exists(output) and any(os.path.exists(p) and os.path.samefile(p, output) for p in inputs):
+        raise InputError(f"{output} is an input, and would be overwritten. Choose another name.")
