@@ -76,19 +76,6 @@ ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weigh
     return ob_div(ob_int(sum), ob_sqrt(ob_mul(norm, ob_box_variance(s, width))));
 }
 
-static void note_event(ob_score *score, ob_time at, int32_t sum, int32_t weight)
-{
-    ob_real square = ob_div(ob_int((int64_t)sum * sum), ob_int(weight));
-    score->events++;
-    score->squares = ob_add(score->squares, square);
-    if ((sum > 0) && ob_less(score->top_square, square)) {
-        score->top_square = square;
-        score->top_sum = sum;
-        score->top_weight = weight;
-        score->top_epoch = at;
-    }
-}
-
 /* Leaves the answer in s->score. The box is 1 to OB_MAX_WIDTH cells wide. */
 bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
 {
@@ -100,10 +87,6 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
         score->weight = 0;
         score->events = 0;
         score->squares = ob_int(0);
-        score->top_square = score->squares;
-        score->top_sum = 0;
-        score->top_weight = 0;
-        score->top_epoch = box->epoch;
     }
     int32_t count = ob_walk_take(s, &score->walk);
     int64_t total = score->sum;
@@ -114,7 +97,8 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
         total += sum;
         total_weight += weight;
         if (by_event && (weight > 0)) {
-            note_event(score, s->events[k], sum, weight);
+            score->events++;
+            score->squares = ob_add(score->squares, ob_div(ob_int((int64_t)sum * sum), ob_int(weight)));
         }
     }
     score->sum = total;
@@ -160,6 +144,14 @@ bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool 
     }
     s->mark_centre = centre;
     return last;
+}
+
+/* Wide enough for the wings of a V, and for an ephemeris that is only as good as a box's. */
+bool ob_hold_signal(ob_search *s)
+{
+    const ob_box *box = &s->signal.box;
+    ob_time half = (box->width - (box->width / 8)) + (OB_CELL / 2);
+    return ob_mark_transits(s, box, (half < (box->period / 4)) ? half : (box->period / 4), false);
 }
 
 /* Kepler's law (the paper's equation for eta / T), in cells. A lone event counts as the span. */

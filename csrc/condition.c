@@ -3,7 +3,7 @@
 
 #define CLEANING_PASSES 3
 
-enum { TREND, SUBTRACT, LINK, AUTOREGRESSION, INNOVATE, FILL, FOLLOW, WEIGH, SUM, WIDTHS, FLARES };
+enum { TREND, SUBTRACT, DEEP_DIPS, TREND_AGAIN, SUBTRACT_AGAIN, LINK, AUTOREGRESSION, INNOVATE, FILL, FOLLOW, WEIGH, SUM, WIDTHS, FLARES };
 enum { LEVEL, FLATTEN, SPREAD };
 
 /* ---- Flat data with white noise: C^-1 is the weights ---- */
@@ -64,6 +64,7 @@ static bool flatten(ob_search *s)
         c->sum[i + 1] = sum;
         c->weight_sum[i + 1] = weight_sum;
     }
+    ob_end_sums(s, r.to);
     return last;
 }
 
@@ -104,7 +105,7 @@ static bool measure_widths(ob_search *s)
     return ob_advance(&n->width, finished, ob_max(n->widths - 1, k));
 }
 
-static bool run_phase(ob_search *s, bool measure)
+static bool run_phase(ob_search *s, bool measure, bool first)
 {
     bool finished;
     switch (s->noise.phase) {
@@ -114,7 +115,17 @@ static bool run_phase(ob_search *s, bool measure)
     case SUBTRACT:
         finished = ob_subtract_trend(s);
         break;
+    case DEEP_DIPS:
+        finished = !first || ob_mark_deep_dips(s);
+        break;
+    case TREND_AGAIN:
+        finished = (s->noise.deep == 0) || ob_fit_trend(s);
+        break;
+    case SUBTRACT_AGAIN:
+        finished = (s->noise.deep == 0) || ob_subtract_trend(s);
+        break;
     case LINK:
+        s->noise.deep = 0;
         finished = ob_link_cells(s);
         break;
     case AUTOREGRESSION:
@@ -153,7 +164,7 @@ bool ob_condition(ob_search *s, bool clean)
     if (s->options.detrend) {
         /* Outliers spoil the model that finds them, so it is fitted again without them. */
         bool seek = clean && (n->pass < CLEANING_PASSES);
-        done = ob_advance(&n->phase, run_phase(s, true), seek ? FLARES : WIDTHS);
+        done = ob_advance(&n->phase, run_phase(s, true, clean && (n->pass == 0)), seek ? FLARES : WIDTHS);
         if (done) {
             done = n->removed == 0;
             n->pass = done ? 0 : (n->pass + 1);
@@ -161,11 +172,6 @@ bool ob_condition(ob_search *s, bool clean)
         }
     } else {
         done = condition_white(s);
-    }
-    if (done) {
-        /* A box that ends with the span reads one cell beyond it. */
-        s->cell.sum[s->grid.cells + 1] = s->cell.sum[s->grid.cells];
-        s->cell.weight_sum[s->grid.cells + 1] = s->cell.weight_sum[s->grid.cells];
     }
     return done;
 }
@@ -175,5 +181,5 @@ bool ob_condition(ob_search *s, bool clean)
 bool ob_release(ob_search *s)
 {
     s->noise.hidden = 0U;
-    return s->options.detrend ? ob_advance(&s->noise.phase, run_phase(s, false), WEIGH) : flatten(s);
+    return s->options.detrend ? ob_advance(&s->noise.phase, run_phase(s, false, false), WEIGH) : flatten(s);
 }

@@ -115,7 +115,18 @@ static void close_event(ob_fit_state *fit, ob_model *model)
         if (fit->at_edge) {
             add_to(&model->edge, sum, norm);
         }
-        model->squares = ob_add(model->squares, ob_div(ob_square(sum), norm));
+        ob_real square = ob_div(ob_square(sum), norm);
+        model->squares = ob_add(model->squares, square);
+        if ((sum.m > 0) && ob_less(model->top_square[1], square)) {
+            int32_t place = ob_less(model->top_square[0], square) ? 0 : 1;
+            model->top[1].sum = model->top[0].sum;
+            model->top[1].norm = model->top[0].norm;
+            model->top_square[1] = model->top_square[0];
+            model->top[place].sum = sum;
+            model->top[place].norm = norm;
+            model->top_square[place] = square;
+            model->top_epoch = (place == 0) ? fit->centre : model->top_epoch;
+        }
         model->first = (model->transits == 0) ? fit->centre : model->first;
         model->transits++;
     }
@@ -156,12 +167,16 @@ static void rewind_fit(ob_search *s)
     for (int32_t k = 0; k < 2; k++) {
         model->parity[k].sum = zero;
         model->parity[k].norm = zero;
+        model->top[k].sum = zero;
+        model->top[k].norm = zero;
+        model->top_square[k] = zero;
     }
     model->edge.sum = zero;
     model->edge.norm = zero;
     model->squares = zero;
     model->transits = 0;
     model->first = model->box.epoch;
+    model->top_epoch = model->box.epoch;
     fit->inverse = ob_divide((uint64_t)1U << 40, (uint32_t)(model->ingress >> 16));
     fit->centre = ob_first_event(&model->box, reach(model));
     fit->cell = 0;

@@ -28,7 +28,7 @@ static bool measure_patches(ob_search *s)
         uint32_t count = 0U;
         uint64_t total = 0U;
         for (int32_t i = patch * size; i < ob_min((patch + 1) * size, s->grid.cells); i++) {
-            if ((s->cell.marks[i] & (OB_LIVE | OB_FILLED)) == OB_LIVE) {
+            if ((s->cell.marks[i] & (OB_LIVE | OB_FILLED | OB_DEEP)) == OB_LIVE) {
                 uint32_t weight = (s->cell.base[i] * s->noise.gain[s->cell.age[i]]) >> 16;
                 if (weight > 0U) {
                     uint64_t scaled = ((uint64_t)ob_magnitude(s->cell.scratch[i]) * root(weight)) >> 8;
@@ -48,16 +48,39 @@ static bool measure_patches(ob_search *s)
     return last;
 }
 
+/* The middle one of the sizes of those patches that hold data, or 0. */
+static uint32_t median_size(const ob_search *s, int32_t from, int32_t to)
+{
+    uint32_t sorted[(2 * PATCH_REACH) + 1];
+    int32_t count = 0;
+    sorted[0] = 0U;
+    for (int32_t p = from; p < to; p++) {
+        if (s->cell.weight_sum[p] > 0U) {
+            int32_t at = count;
+            while ((at > 0) && (sorted[at - 1] > s->cell.sum[p])) {
+                sorted[at] = sorted[at - 1];
+                at--;
+            }
+            sorted[at] = s->cell.sum[p];
+            count++;
+        }
+    }
+    return sorted[count / 2];
+}
+
 /* The factor on the weights around a patch, Q8. It leaves 1 only by as much as the local noise
- * differs from the star's by more than two standard errors, so a steady star keeps even weights. */
+ * differs from the star's by more than two standard errors, so a steady star keeps even weights.
+ * No patch counts for more than twice the median, so a transit does not discount itself. */
 static uint32_t local_factor(const ob_search *s, int32_t patch, int32_t patches)
 {
-    uint32_t typical = (uint32_t)ob_clamp(s->noise.count, 1, 0x8000000);
+    int32_t from = ob_max(patch - PATCH_REACH, 0);
+    int32_t to = ob_min(patch + PATCH_REACH + 1, patches);
+    uint32_t typical = (uint32_t)ob_clamp(s->noise.count, 1, 0x4000000);
+    uint32_t cap = (uint32_t)ob_min(2 * (int32_t)median_size(s, from, to), 16 * (int32_t)typical);
     uint32_t count = 0U;
     uint64_t total = 0U;
-    for (int32_t p = ob_max(patch - PATCH_REACH, 0); p < ob_min(patch + PATCH_REACH + 1, patches); p++) {
-        uint32_t size = (s->cell.sum[p] < (8U * typical)) ? s->cell.sum[p] : (8U * typical);
-        total += (uint64_t)size * s->cell.weight_sum[p];
+    for (int32_t p = from; p < to; p++) {
+        total += (uint64_t)((s->cell.sum[p] < cap) ? s->cell.sum[p] : cap) * s->cell.weight_sum[p];
         count += s->cell.weight_sum[p];
     }
     uint32_t factor = 256U;

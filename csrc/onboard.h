@@ -131,6 +131,7 @@ typedef enum {
 #define OB_FLAG_WEAK_FIT 0x400    /* the signal fades once the noise is measured without it */
 #define OB_FLAG_LEFTOVER 0x800    /* an alias or remnant of an earlier candidate */
 #define OB_FLAG_ONE_SIDED 0x1000  /* a step or a ramp: the flux does not come back */
+#define OB_FLAG_PERIOD_ALIAS 0x2000 /* a fraction of the period fits too: its transits are in gaps */
 
 /* The statistics behind the flags. */
 typedef struct {
@@ -146,7 +147,7 @@ typedef struct {
     ob_q16 fold_noise;      /* scatter of the S/N at other phases: 1 for a quiet fold */
     ob_q16 sinusoid_snr;    /* the strongest of the period's first three harmonics */
     ob_q16 sinusoid_ratio;  /* its amplitude over the depth */
-    ob_q16 asymmetry;       /* S/N just before less S/N just after, over the S/N, unsigned */
+    ob_q16 asymmetry;       /* how far the weaker edge falls short of the stronger, 0 to 1 */
 } ob_vetting;
 
 /* Errors are one standard deviation, from the Fisher matrix of the final fit. */

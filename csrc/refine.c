@@ -1,5 +1,5 @@
 /* Takes the best template off the bank's grid: climbs to its peak, settles which multiple of the
- * period is meant and whether there is a period at all, and finds how significant it is. */
+ * period is meant, and finds how significant it is. */
 #include "stages.h"
 
 #define MOVES 10
@@ -7,9 +7,7 @@
 #define ALIASES 9
 #define MOST_CHANGES 4
 
-enum { BEGIN, CLIMB, ALIAS, EVENTS, BEFORE, AFTER, HOLD, SIGNIFICANCE };
-
-static bool is_lone(const ob_search *s) { return s->signal.box.period == OB_ONCE; }
+enum { BEGIN, CLIMB, ALIAS, HOLD, SIGNIFICANCE };
 
 static void begin_climb(ob_search *s)
 {
@@ -18,7 +16,7 @@ static void begin_climb(ob_search *s)
     ob_real solar = ob_solar_duration(s, box->period);
     ob_time widest = ob_to_fixed64(ob_mul(solar, ob_fixed(s->grid.longest, 16)), 33);
     ob_time narrowest = ob_to_fixed64(ob_mul(solar, ob_fixed(s->grid.shortest, 16)), 32);
-    ob_time room = (is_lone(s) ? (s->grid.cells * OB_CELL) : box->period) / 4;
+    ob_time room = box->period / 4;
     refine->widest = ob_clamp64((widest < room) ? widest : room, OB_CELL, OB_MAX_WIDTH * OB_CELL);
     refine->narrowest = ob_clamp64(narrowest, OB_CELL, refine->widest);
     refine->step = box->width / 8;
@@ -39,7 +37,7 @@ static void make_move(ob_search *s)
     refine->trial.epoch = ob_clamp64(box->epoch + (move[0] * step), -span, 2 * span);
     refine->trial.width = ob_clamp64(box->width + (move[1] * step), refine->narrowest, refine->widest);
     refine->trial.period = box->period;
-    if ((move[2] != 0) && !is_lone(s)) {
+    if (move[2] != 0) {
         ob_real stretch = ob_div(ob_int(2 * move[2] * step), ob_int(span));
         ob_time period = box->period + ob_to_fixed64(ob_mul(stretch, ob_int(box->period)), 0);
         refine->trial.period = ob_clamp64(period, s->grid.period_min, s->grid.period_max);
@@ -75,8 +73,8 @@ static bool climb(ob_search *s)
     return !s->score.active && (((refine->step * 48) < s->signal.box.width) || (refine->moves == MOST_TRIALS));
 }
 
-/* Tries fractions of the period, then multiples at each of their phases. A fraction wins unless
- * the data speak against the transits that it adds; a multiple must be clearly better. */
+/* Tries fractions of the period, then multiples at each of their phases. A fraction wins if the
+ * transits that it adds are seen. If they all fall in gaps, the longer period stands. */
 static int32_t try_alias(ob_search *s)
 {
     static const int8_t aliases[ALIASES][3] = {{1, 2, 0}, {1, 3, 0}, {1, 5, 0}, {1, 7, 0}, {2, 1, 0},
@@ -91,7 +89,10 @@ static int32_t try_alias(ob_search *s)
     bool allowed = (refine->trial.period >= s->grid.period_min) && (refine->trial.period <= s->grid.period_max)
                    && (refine->trial.period >= (4 * box->width));
     if (!allowed || ob_score_box(s, &refine->trial, false)) {
-        ob_real needed = ob_add(ob_square(s->signal.snr), ob_int((alias[0] == 1) ? -1 : 4));
+        ob_real needed = ob_add(ob_square(s->signal.snr), ob_int((alias[0] == 1) ? 2 : -1));
+        ob_real tie = ob_sub(ob_square(s->signal.snr), ob_int(2));
+        bool fraction_ties = allowed && (alias[0] == 1) && ob_less(tie, ob_square(s->score.snr));
+        s->signal.has_alias = fraction_ties || ((refine->alias > 0) && s->signal.has_alias);
         refine->alias++;
         if (allowed && (s->score.snr.m > 0) && ob_less(needed, ob_square(s->score.snr))) {
             adopt_trial(s);
@@ -100,71 +101,12 @@ static int32_t try_alias(ob_search *s)
             refine->alias = 0;
             next = CLIMB;
         } else if (refine->alias == ALIASES) {
-            next = EVENTS;
+            next = HOLD;
         } else {
             /* on to the next */
         }
     }
     return next;
-}
-
-/* One event carries the signal if it holds most of the S/N, and the others are either no more than
- * what a free period finds in noise, or much shallower. */
-static bool one_event_carries(ob_search *s)
-{
-    const ob_score *score = &s->score;
-    ob_time width = s->signal.box.width;
-    int64_t other_weight = score->weight - score->top_weight;
-    ob_real top = ob_box_snr(s, width, score->top_sum, score->top_weight);
-    ob_real others = ob_box_snr(s, width, score->sum - score->top_sum, other_weight);
-    ob_real expected = ob_mul(top, ob_sqrt(ob_div(ob_int(other_weight), ob_int(score->top_weight))));
-    ob_real missing = ob_sub(expected, others);
-    ob_real doubt = ob_sqrt(ob_div(ob_int(score->weight), ob_int(score->top_weight)));
-    s->signal.event_share = ob_div(top, score->snr);
-    bool faint = ob_less(others, ob_ratio(7, 2));
-    bool shallow = ob_less(others, ob_percent(expected, 60)) && ob_less(ob_scale(doubt, 2), missing);
-    return ob_less(ob_ratio(3, 4), s->signal.event_share) && (faint || shallow);
-}
-
-static int32_t weigh_events(ob_search *s)
-{
-    int32_t next = EVENTS;
-    if (ob_score_box(s, &s->signal.box, true)) {
-        next = BEFORE;
-        s->signal.weight = s->score.weight;
-        if (!is_lone(s) && one_event_carries(s)) {
-            s->signal.box.epoch = s->score.top_epoch;
-            s->signal.box.period = OB_ONCE;
-            s->signal.snr = ob_box_snr(s, s->signal.box.width, s->score.top_sum, s->score.top_weight);
-            begin_climb(s);
-            next = CLIMB;
-        }
-    }
-    return next;
-}
-
-/* A transit has like flanks; a step, a ramp or the dark side of a flare has not. */
-static bool score_flank(ob_search *s, int32_t side)
-{
-    ob_refine_state *refine = &s->refine;
-    ob_set_box(&refine->trial, &s->signal.box);
-    refine->trial.epoch += side * refine->trial.width;
-    bool finished = ob_score_box(s, &refine->trial, false);
-    if (finished && (side < 0)) {
-        refine->before = s->score.snr;
-    } else if (finished) {
-        s->signal.asymmetry = ob_div(ob_abs(ob_sub(refine->before, s->score.snr)), s->signal.snr);
-    } else {
-        /* more events to come */
-    }
-    return finished;
-}
-
-/* Wide enough for the wings of a V, and for an ephemeris that is only as good as a box's. */
-static ob_time held_half_width(const ob_box *box)
-{
-    ob_time half = (box->width - (box->width / 8)) + (OB_CELL / 2);
-    return (half < (box->period / 4)) ? half : (box->period / 4);
 }
 
 /* Measures the noise again without the signal's own transits, and allows for how few
@@ -180,8 +122,8 @@ static bool find_significance(ob_search *s)
     if (finished) {
         /* Overlapping boxes hold half as much again as boxes end to end. */
         ob_real boxes = ob_int((int64_t)ob_max(s->spread.count, 16) * ((width + 2) / 3));
-        ob_real freedom = (width == 1) ? boxes : ob_mul(boxes, ob_ratio(3, 2 * width));
-        signal->significance = ob_significance(ob_mul(signal->snr, ob_sqrt(ob_div(with, without))), freedom);
+        signal->freedom = (width == 1) ? boxes : ob_mul(boxes, ob_ratio(3, 2 * width));
+        signal->significance = ob_significance(ob_mul(signal->snr, ob_sqrt(ob_div(with, without))), signal->freedom);
     }
     return finished;
 }
@@ -199,23 +141,14 @@ bool ob_refine(ob_search *s)
         break;
     case CLIMB:
         if (climb(s)) {
-            refine->phase = (is_lone(s) || (refine->changes == MOST_CHANGES)) ? EVENTS : ALIAS;
+            refine->phase = (refine->changes == MOST_CHANGES) ? HOLD : ALIAS;
         }
         break;
     case ALIAS:
         refine->phase = try_alias(s);
         break;
-    case EVENTS:
-        refine->phase = weigh_events(s);
-        break;
-    case BEFORE:
-        finished = score_flank(s, -1);
-        break;
-    case AFTER:
-        finished = score_flank(s, 1);
-        break;
     case HOLD:
-        finished = ob_mark_transits(s, &s->signal.box, held_half_width(&s->signal.box), false);
+        finished = ob_hold_signal(s);
         break;
     default:
         finished = find_significance(s);

@@ -4,8 +4,6 @@
 
 #define MOST_REPORTED_REJECTS (OB_MAX_CANDIDATES - OB_MAX_PLANETS)
 
-enum { HIDDEN, SINUSOIDS, FOLD, RELEASE, FIT, JUDGE };
-
 void ob_default_options(ob_options *options)
 {
     if (options != NULL) {
@@ -41,6 +39,7 @@ static void reset(ob_search *s)
     s->cursor = 0;
     s->planets = 0;
     s->rejected = 0;
+    s->variables = 0;
     s->score.active = false;
     s->noise.phase = 0;
     s->noise.pass = 0;
@@ -49,6 +48,7 @@ static void reset(ob_search *s)
     s->noise.width = 0;
     s->noise.widths = 1;
     s->noise.removed = 0;
+    s->noise.deep = 0;
     s->scan.phase = 0;
     s->loop.phase = 0;
     s->refine.phase = 0;
@@ -99,6 +99,7 @@ static void record(ob_search *s, const ob_candidate *candidate)
     ob_result *result = &s->result;
     s->planets += is_detection(candidate) ? 1 : 0;
     s->rejected += is_detection(candidate) ? 0 : 1;
+    s->variables += (candidate->verdict == OB_VARIABLE) ? 1 : 0;
     if (is_detection(candidate) || (s->rejected <= MOST_REPORTED_REJECTS)) {
         uint32_t at = result->count;
         while ((at > 0U) && ranks_before(candidate, &result->candidates[at - 1U])) {
@@ -110,7 +111,7 @@ static void record(ob_search *s, const ob_candidate *candidate)
     }
     result->detected = s->planets > 0;
     /* Longer data hold more glitches, and each costs a round. */
-    result->exhausted = s->rejected >= ob_min(5 + (s->ingest.occupied / 2048), 24);
+    result->exhausted = s->rejected >= ob_min(8 + (s->ingest.occupied / 2048), 24);
 }
 
 static void judge(ob_search *s)
@@ -124,39 +125,24 @@ static void judge(ob_search *s)
     record(s, &candidate);
 }
 
-/* Measures the star without the signal, and then the signal. */
-static bool measure(ob_search *s)
+/* A lone event with one edge is a jump: the trend starts afresh there. Returns how far from the
+ * event's middle the trend's spline still feels it. */
+static ob_time break_trend(ob_search *s, const ob_box *box)
 {
-    bool finished = true;
-    switch (s->phase) {
-    case HIDDEN:
-        finished = ob_condition(s, false);
-        break;
-    case SINUSOIDS:
-        finished = ob_measure_sinusoids(s);
-        break;
-    case FOLD:
-        finished = ob_survey_fold(s);
-        break;
-    case RELEASE:
-        finished = ob_release(s);
-        break;
-    case FIT:
-        finished = ob_fit(s);
-        break;
-    default:
-        judge(s);
-        break;
-    }
-    return ob_advance(&s->phase, finished, JUDGE);
+    ob_time side = ob_less(s->signal.edges[1], s->signal.edges[0]) ? -box->width : box->width;
+    s->cell.marks[ob_clamp(ob_cell_of(box->epoch + (side / 2)), 0, s->grid.cells - 1)] |= OB_BREAK;
+    return (box->width / 2) + (ob_min(2 * s->grid.block, s->grid.day / 2) * OB_CELL);
 }
 
 /* Subtracts a variable star's harmonics, or masks the events of any other signal. */
 static bool remove_signal(ob_search *s)
 {
-    const ob_model *model = &s->fit.model[s->fit.best];
+    const ob_model *model = ob_best_model(s);
     const ob_box *box = (s->phase == 0) ? &model->box : &s->fold.secondary;
     ob_time half_width = ((box->width + model->ingress) / 2) + (box->width / 4) + OB_CELL;
+    if (s->is_jump) {
+        half_width = break_trend(s, &model->box);
+    }
     bool finished;
     if (!s->remove_harmonics) {
         finished = ((s->phase == 1) && !s->mask_secondary) || ob_mark_transits(s, box, half_width, true);
@@ -166,14 +152,6 @@ static bool remove_signal(ob_search *s)
         finished = ob_mark_transits(s, box, 0, true); /* frees the held cells, and masks none */
     }
     return ob_advance(&s->phase, finished, 1);
-}
-
-/* A lone event is worth removing even if it is not significant by itself: the signal that it was
- * part of was, and it may hide another. */
-static bool deserves_a_look(const ob_search *s)
-{
-    ob_real needed = (s->signal.box.period == OB_ONCE) ? s->loop.floor : s->threshold;
-    return !ob_less(s->signal.significance, needed);
 }
 
 static ob_stage run_stage(ob_search *s)
@@ -200,11 +178,12 @@ static ob_stage run_stage(ob_search *s)
         break;
     case OB_STAGE_REFINE:
         if (ob_refine(s)) {
-            next = deserves_a_look(s) ? OB_STAGE_MEASURE : OB_STAGE_DONE;
+            next = ob_less(s->signal.significance, s->threshold) ? OB_STAGE_DONE : OB_STAGE_MEASURE;
         }
         break;
     case OB_STAGE_MEASURE:
-        if (measure(s)) {
+        if (ob_measure(s)) {
+            judge(s);
             bool enough = s->result.exhausted || ((uint32_t)s->planets == s->options.max_planets);
             next = enough ? OB_STAGE_DONE : OB_STAGE_REMOVE;
         }

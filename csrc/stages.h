@@ -33,6 +33,13 @@ static inline int32_t ob_innovation_weight(const ob_search *s, int32_t i)
     return (int32_t)(((s->cell.weight[i] * s->noise.gain[s->cell.age[i]]) + 0x8000U) >> 16);
 }
 
+/* A box that ends where the prefix sums do reads one place beyond. */
+static inline void ob_end_sums(ob_search *s, int32_t end)
+{
+    s->cell.sum[end + 1] = s->cell.sum[end];
+    s->cell.weight_sum[end + 1] = s->cell.weight_sum[end];
+}
+
 /* noise.c */
 bool ob_follow_noise(ob_search *s);
 bool ob_measure_boxes(ob_search *s, int32_t width, uint8_t avoid, ob_real *variance);
@@ -46,6 +53,7 @@ static inline int32_t ob_measured_width(int32_t index)
 
 /* outliers.c */
 bool ob_remove_spikes(ob_search *s);
+bool ob_mark_deep_dips(ob_search *s);
 bool ob_remove_flares(ob_search *s);
 
 /* condition.c. With `clean`, outliers are sought too. Held cells stay hidden until released. */
@@ -59,6 +67,7 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event);
 ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weight);
 ob_time ob_first_event(const ob_box *box, ob_time reach);
 bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool mask);
+bool ob_hold_signal(ob_search *s);
 ob_real ob_solar_duration(const ob_search *s, ob_time period);
 
 /* scan.c and shortlist.c */
@@ -86,8 +95,12 @@ bool ob_remove_harmonics(ob_search *s);
 bool ob_fit(ob_search *s);
 void ob_report_fit(const ob_search *s, ob_candidate *candidate);
 
+/* measure.c: runs those in turn. */
+bool ob_measure(ob_search *s);
+
 /* vet.c: flags and the verdict, and what the next round must remove. */
 ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32_t events);
+bool ob_is_periodic(const ob_search *s);
 void ob_vet(ob_search *s, ob_candidate *candidate);
 
 #endif

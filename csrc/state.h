@@ -30,6 +30,7 @@
 #define OB_EDGE 0x04U   /* beside a gap */
 #define OB_BREAK 0x08U  /* the trend starts afresh here */
 #define OB_LIVE 0x10U   /* has an innovation */
+#define OB_DEEP 0x40U   /* in a dip that is plain without a noise model: trains nothing */
 #define OB_FILLED 0x20U /* live, but holds what its neighbours predict instead of data */
 
 typedef struct {
@@ -74,9 +75,7 @@ typedef struct {
     ob_real snr;
     /* Kept only when asked for: */
     int32_t events;
-    ob_real squares, top_square; /* sum^2 / weight: summed over the events, and the largest dip */
-    int32_t top_sum, top_weight;
-    ob_time top_epoch;
+    ob_real squares; /* sum^2 / weight, summed over the events */
 } ob_score;
 
 typedef struct {
@@ -97,7 +96,7 @@ typedef struct {
     int32_t phase, pass, step, sweeps;
     uint8_t hidden;        /* marks that hide a cell */
     int32_t order;         /* that the data could support */
-    int32_t last, filled, removed, width, widths;
+    int32_t last, filled, deep, removed, width, widths;
     uint32_t history;
     int64_t a, b, c, total_dimming, total_weight;
     int32_t count, reflection;
@@ -147,14 +146,18 @@ typedef struct {
     int32_t phase, move, moves, failures, alias, changes;
     ob_time step, narrowest, widest;
     ob_box trial;
-    ob_real before;
 } ob_refine_state;
 
 /* The signal in hand, as the search saw it. */
 typedef struct {
     ob_box box;
-    ob_real snr, significance, event_share, asymmetry;
+    ob_real snr, significance;
+    ob_real freedom;   /* degrees of freedom of its noise */
+    ob_real edges[2];  /* strengths of its ingress and its egress */
+    int32_t side;
+    bool edges_seen;   /* there are data on both sides of both */
     int64_t weight;
+    bool has_alias;
 } ob_signal;
 
 /* Sums over part of the data of the matched filter and of its norm: depth = sum / norm. */
@@ -166,6 +169,9 @@ typedef struct {
     ob_box box;
     ob_time ingress;
     ob_tally parity[2], edge;
+    ob_tally top[2];     /* the two strongest events */
+    ob_real top_square[2];
+    ob_time top_epoch;
     ob_real squares; /* sum^2 / norm, summed over the events */
     int32_t transits;
     ob_time first;   /* middle of the first of them */
@@ -216,8 +222,8 @@ struct ob_search {
     ob_stage stage;
     int32_t phase;
     int32_t cursor; /* of the one sweep that is under way */
-    int32_t planets, rejected;
-    bool mask_secondary, remove_harmonics;
+    int32_t planets, rejected, variables;
+    bool mask_secondary, remove_harmonics, is_jump;
     ob_real threshold;
     ob_time events[OB_UNIT_EVENTS];
     ob_time mark_centre;
@@ -256,6 +262,8 @@ static inline bool ob_visible(const ob_search *s, int32_t i)
 {
     return (s->cell.base[i] != 0U) && ((s->cell.marks[i] & s->noise.hidden) == 0U);
 }
+
+static inline const ob_model *ob_best_model(const ob_search *s) { return &s->fit.model[s->fit.best]; }
 
 static inline int32_t ob_cell_of(ob_time t) { return (int32_t)(t >> 32); }
 

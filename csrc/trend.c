@@ -51,7 +51,7 @@ static bool average_blocks(ob_search *s)
     int32_t place = r.from % size;
     for (int32_t i = r.from; i < r.to; i++) {
         uint8_t marks = s->cell.marks[i];
-        if (ob_visible(s, i) && ((marks & OB_WILD) == 0U)) {
+        if (ob_visible(s, i) && ((marks & (OB_WILD | OB_DEEP)) == 0U)) {
             int32_t weight = s->cell.base[i];
             int32_t moment = weight * ((2 * place) + 1);
             n->a += weight;

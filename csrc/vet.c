@@ -6,8 +6,9 @@
 #define WHOLE(n) ((n) * 0x10000)
 #define DEPTH_PPM(ppm) ((ppm) * 1074)
 
+#define ONE_SIDED PERCENT(65)
 #define ARTEFACT_FLAGS \
-    (OB_FLAG_GAP_EDGE | OB_FLAG_UNEVEN | OB_FLAG_WEAK_FIT | OB_FLAG_LEFTOVER | OB_FLAG_ONE_SIDED)
+    (OB_FLAG_GAP_EDGE | OB_FLAG_WEAK_FIT | OB_FLAG_LEFTOVER | OB_FLAG_ONE_SIDED)
 
 static ob_q16 q16(ob_real a) { return ob_to_fixed(a, 16); }
 
@@ -21,11 +22,73 @@ ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32
 
 static ob_real tally_square(ob_real sum, ob_real norm) { return ob_div(ob_square(sum), norm); }
 
+static ob_real tally_snr(const ob_search *s, ob_real sum, ob_real norm)
+{
+    return ob_div(sum, ob_sqrt(ob_mul(norm, s->fit.variance)));
+}
+
+/* Two events of the same depth, to within a quarter or three standard deviations. */
+static bool are_twins(const ob_search *s, const ob_tally *a, const ob_tally *b)
+{
+    ob_real first = ob_div(a->sum, a->norm);
+    ob_real difference = ob_abs(ob_sub(first, ob_div(b->sum, b->norm)));
+    ob_real variance = ob_add(ob_div(s->fit.variance, a->norm), ob_div(s->fit.variance, b->norm));
+    return (b->sum.m > 0)
+           && (ob_less(difference, ob_scale(first, -2)) || ob_less(ob_square(difference), ob_mul(variance, ob_int(9))));
+}
+
+/* How far the weaker edge falls short of the stronger, from 0 to 1; 0 where that is within the
+ * noise, or a gap hides an edge. */
+static ob_real asymmetry(const ob_signal *signal)
+{
+    ob_real difference = ob_abs(ob_sub(signal->edges[0], signal->edges[1]));
+    ob_real share = ob_div(difference, ob_larger(ob_larger(signal->edges[0], signal->edges[1]), difference));
+    return (signal->edges_seen && ob_less(ob_int(6), difference)) ? share : ob_int(0);
+}
+
+/* What the other events say of the strongest one or two. */
+typedef struct {
+    ob_real top, rest; /* S/N */
+    ob_real needed;    /* the least S/N of the rest that fits the depth of the top */
+} testimony;
+
+static void testify(const ob_search *s, int32_t count, testimony *t)
+{
+    const ob_model *model = ob_best_model(s);
+    ob_real sum = ob_add(model->top[0].sum, (count == 2) ? model->top[1].sum : ob_int(0));
+    ob_real norm = ob_add(model->top[0].norm, (count == 2) ? model->top[1].norm : ob_int(0));
+    ob_real rest_sum = ob_sub(ob_add(model->parity[0].sum, model->parity[1].sum), sum);
+    ob_real rest_norm = ob_sub(ob_add(model->parity[0].norm, model->parity[1].norm), norm);
+    rest_norm = (model->transits > count) ? rest_norm : ob_int(0);
+    t->top = tally_snr(s, sum, norm);
+    t->rest = tally_snr(s, rest_sum, rest_norm);
+    /* The strongest of n events are each up to sqrt(2 ln n) too strong, by luck. */
+    ob_real luck = ob_sqrt(ob_mul(ob_int(2 * count), ob_ln(ob_int(model->transits))));
+    ob_real expected = ob_mul(ob_sub(t->top, luck), ob_sqrt(ob_div(rest_norm, norm)));
+    /* A rest that is significant by itself need only be of the same order. */
+    t->needed = ob_percent(expected, ob_less(s->threshold, t->rest) ? 20 : 60);
+}
+
+/* Any two dips fit some period, so the evidence for one lies in the events beyond the strongest
+ * two. Without those, a pair must be so strong that its likeness is evidence. */
+bool ob_is_periodic(const ob_search *s)
+{
+    const ob_model *model = ob_best_model(s);
+    testimony one, two;
+    testify(s, 1, &one);
+    testify(s, 2, &two);
+    bool confirmed = ob_less(one.needed, one.rest) && ob_less(ob_larger(two.needed, ob_ratio(5, 2)), two.rest);
+    bool strong = !s->options.detrend || ob_less(ob_int(20), two.top);
+    bool contradicted = ob_less(ob_add(two.rest, ob_int(2)), two.needed) || (q16(asymmetry(&s->signal)) > ONE_SIDED);
+    bool both_seen = ob_less(ob_mul(s->fit.variance, ob_int(12)), model->top_square[1]);
+    return confirmed || (strong && both_seen && !contradicted && are_twins(s, &model->top[0], &model->top[1]));
+}
+
 /* Returns the difference of the odd and even depths over their mean. */
 static ob_real compare_events(const ob_search *s, ob_vetting *v)
 {
     const ob_fit_state *fit = &s->fit;
-    const ob_model *model = &fit->model[fit->best];
+    const ob_model *model = ob_best_model(s);
     const ob_tally *odd = &model->parity[1], *even = &model->parity[0];
     ob_real sum = ob_add(odd->sum, even->sum);
     ob_real norm = ob_add(odd->norm, even->norm);
@@ -43,7 +106,7 @@ static ob_real compare_events(const ob_search *s, ob_vetting *v)
 static void gather(const ob_search *s, ob_vetting *v)
 {
     const ob_fit_state *fit = &s->fit;
-    const ob_model *model = &fit->model[fit->best];
+    const ob_model *model = ob_best_model(s);
     const ob_fold_state *fold = &s->fold;
     const ob_box *box = &s->signal.box;
     ob_real coverage = ob_sqrt(ob_div(ob_int(s->signal.weight), ob_int(fold->weight)));
@@ -52,8 +115,8 @@ static void gather(const ob_search *s, ob_vetting *v)
     v->secondary_ratio = q16(ob_mul(ob_div(fold->snr, fit->snr), coverage));
     v->ingress_ratio = q16(ob_div(ob_int(model->ingress), ob_int(model->box.width)));
     v->duration_ratio = q16(ob_div(ob_fixed(model->box.width, 32), ob_solar_duration(s, box->period)));
-    v->event_share = q16(s->signal.event_share);
-    v->asymmetry = q16(s->signal.asymmetry);
+    v->event_share = q16(ob_div(tally_snr(s, model->top[0].sum, model->top[0].norm), fit->snr));
+    v->asymmetry = q16(asymmetry(&s->signal));
     v->fold_noise = q16(fold->noise);
     v->sinusoid_snr = q16(s->harmonics.snr);
     v->sinusoid_ratio = q16(ob_div(s->harmonics.amplitude, fit->depth));
@@ -93,7 +156,7 @@ static bool is_sinusoidal(const ob_search *s, const ob_candidate *c)
 {
     const ob_vetting *v = &c->vetting;
     bool wave = (v->sinusoid_snr > WHOLE(5)) && (v->sinusoid_ratio > PERCENT(50));
-    bool busy = (v->fold_noise > PERCENT(180)) && ((c->snr / 7) < v->fold_noise);
+    bool busy = (v->fold_noise > PERCENT((s->variables > 0) ? 125 : 180)) && ((c->snr / 7) < v->fold_noise);
     bool mirrored = (s->fold.brightest > (5 * 256)) && (s->fold.brightest > (((c->snr >> 8) * 3) / 4));
     return wave || busy || mirrored;
 }
@@ -136,7 +199,6 @@ static uint32_t find_flags(const ob_search *s, const ob_candidate *c, ob_real od
     bool edges_are_rare = s->ingest.edges < (s->ingest.occupied / 3);
     ob_real clean = ob_mul(ob_square(snr), ob_fixed(WHOLE(1) - v->edge_share, 16));
     bool only_edges = (v->edge_share > PERCENT(60)) && ob_less(clean, ob_int(25));
-    bool one_sided = (v->asymmetry > PERCENT(65)) && ob_less(ob_int(4), ob_mul(s->signal.asymmetry, s->signal.snr));
     return flag_if(alternates, OB_FLAG_ODD_EVEN) | secondary_flags(s, c)
            | flag_if((v->ingress_ratio > PERCENT(75)) && (c->snr > WHOLE(15)), OB_FLAG_V_SHAPE)
            | flag_if(c->depth > DEPTH_PPM(50000), OB_FLAG_TOO_DEEP)
@@ -144,8 +206,9 @@ static uint32_t find_flags(const ob_search *s, const ob_candidate *c, ob_real od
            | flag_if(lone, OB_FLAG_ONE_EVENT) | flag_if(edges_are_rare && only_edges, OB_FLAG_GAP_EDGE)
            | flag_if(!lone && is_sinusoidal(s, c), OB_FLAG_SINUSOID)
            | flag_if(!alternates && (v->depth_scatter > PERCENT(45)), OB_FLAG_UNEVEN)
-           | flag_if(ob_less(snr, ob_percent(s->threshold, 80)) || (!lone && (c->transits < 2U)), OB_FLAG_WEAK_FIT)
-           | flag_if(is_leftover(s, c), OB_FLAG_LEFTOVER) | flag_if(one_sided, OB_FLAG_ONE_SIDED);
+           | flag_if(ob_less(snr, ob_percent(s->threshold, 80)), OB_FLAG_WEAK_FIT)
+           | flag_if(is_leftover(s, c), OB_FLAG_LEFTOVER) | flag_if(v->asymmetry > ONE_SIDED, OB_FLAG_ONE_SIDED)
+           | flag_if(!lone && s->signal.has_alias, OB_FLAG_PERIOD_ALIAS);
 }
 
 static ob_verdict decide(const ob_search *s, const ob_candidate *c)
@@ -173,5 +236,6 @@ void ob_vet(ob_search *s, ob_candidate *candidate)
     candidate->flags = find_flags(s, candidate, compare_events(s, &candidate->vetting));
     candidate->verdict = decide(s, candidate);
     s->remove_harmonics = candidate->verdict == OB_VARIABLE;
+    s->is_jump = (candidate->period == 0) && ((candidate->flags & OB_FLAG_ONE_SIDED) != 0U);
     s->mask_secondary = (candidate->flags & (OB_FLAG_SECONDARY | OB_FLAG_OCCULTATION)) != 0U;
 }

@@ -173,5 +173,6 @@ bool ob_sum_filtered(ob_search *s)
         s->cell.sum[i + 1] = s->cell.sum[i] + (uint32_t)ob_saturate(sum >> (20 + OB_U_SHIFT), OB_U_MAX);
         s->cell.weight_sum[i + 1] = s->cell.weight_sum[i] + weight;
     }
+    ob_end_sums(s, r.to);
     return last;
 }

@@ -42,8 +42,10 @@ def _table(primary: Any, hdu: Any) -> Table:
     )
     lower = [name.lower() for name in names]
     if {"flux", "trposi"} <= set(lower):
-        # K2SC stores the flux as observed, and beside it the part that the pointing explains.
-        pointing = table.numbers(lower.index("trposi"))
-        table.columns.append(table.numbers(lower.index("flux")) - pointing + np.nanmedian(pointing))
+        # K2SC models what the pointing does to the flux. Its own files keep that in the flux, the
+        # archive's copies do not, and no header card says which. The right one is the smoother.
+        flux, pointing = (table.numbers(lower.index(name)) for name in ("flux", "trposi"))
+        both = flux, flux - pointing + np.nanmedian(pointing)
+        table.columns.append(min(both, key=lambda f: float(np.nanmedian(abs(np.diff(f))))))
         names.append("k2sc_flux")
     return table

@@ -1,0 +1,80 @@
+/* Lets the tests read a search's private state between work units. */
+#include <math.h>
+
+#include "stages.h"
+
+static double value(ob_real a) { return ldexp(a.m, a.e); }
+static double cells(ob_time t) { return ldexp((double)t, -32); }
+
+/* Runs until the next unit belongs to `stage`, or the search ends. */
+int probe_run_to(ob_search *s, int stage)
+{
+    while (ob_step(s, 1) == OB_BUSY && (int)ob_get_stage(s) != stage) {
+    }
+    return (int)ob_get_stage(s);
+}
+
+/* For each cell: dimming (as a share of the flux), base weight, weight, residual, u, marks. */
+void probe_cells(const ob_search *s, double *out)
+{
+    double unit = ldexp(1.0 / s->ingest.mean, -s->ingest.shift);
+    for (int i = 0; i < s->grid.cells; i++, out += 6) {
+        bool held = s->cell.base[i] != 0;
+        out[0] = held ? s->cell.dimming[i] * unit : 0;
+        out[1] = s->cell.base[i] / 256.0;
+        out[2] = (s->cell.weight_sum[i + 1] - s->cell.weight_sum[i]) / 256.0;
+        out[3] = held ? s->cell.residual[i] * unit : 0;
+        out[4] = (int32_t)(s->cell.sum[i + 1] - s->cell.sum[i]) * unit * (1 << OB_U_SHIFT);
+        out[5] = s->cell.marks[i];
+    }
+}
+
+/* The prediction-error filter. Returns its order. */
+int probe_filter(const ob_search *s, double *out)
+{
+    for (int j = 0; j <= s->noise.order; j++) {
+        out[j] = ldexp(ob_filter(s, s->noise.order)[j], -20);
+    }
+    return s->noise.order;
+}
+
+/* The variance of a box's sum of u over its weight, in the units of probe_cells(). */
+double probe_box_variance(const ob_search *s, int width)
+{
+    double unit = ldexp(1.0 / s->ingest.mean, OB_U_SHIFT - s->ingest.shift);
+    return value(ob_box_variance(s, width * OB_CELL)) * 256 * unit * unit;
+}
+
+/* For each fiducial that the scan kept: y1, band, row, column. Returns their number. */
+int probe_shortlist(const ob_search *s, double *out)
+{
+    for (int k = 0; k < s->scan.kept; k++, out += 4) {
+        const ob_fiducial *f = &s->scan.best[k];
+        out[0] = value(ob_fiducial_y1(f));
+        out[1] = f->band;
+        out[2] = f->row;
+        out[3] = f->column;
+    }
+    return s->scan.kept;
+}
+
+/* Runs the loop until it has projected its first fiducial, and gives the four y. */
+void probe_first_projection(ob_search *s, double *out)
+{
+    s->loop.y[0] = INT32_MIN;
+    while (s->loop.y[0] == INT32_MIN && ob_step(s, 1) == OB_BUSY) {
+    }
+    for (int m = 0; m < 4; m++) {
+        out[m] = s->loop.y[m] / 256.0;
+    }
+}
+
+/* The signal in hand: epoch, period, width, S/N, significance. */
+void probe_signal(const ob_search *s, double *out)
+{
+    out[0] = cells(s->signal.box.epoch);
+    out[1] = cells(s->signal.box.period);
+    out[2] = cells(s->signal.box.width);
+    out[3] = value(s->signal.snr);
+    out[4] = value(s->signal.significance);
+}
