@@ -12,7 +12,7 @@ from bankgen.model import SOLAR_DURATION, Floats
 from bankgen.sampling import Sampling
 from bankgen.workspace import workspace_parts
 
-ALPHA = 1.3
+ALPHA = 1.0
 """A fiducial's width, in central transits of the Sun."""
 
 BAND_RATIO = 1.3
