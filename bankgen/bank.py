@@ -15,7 +15,7 @@ from bankgen import layout
 from bankgen.atomic import write_atomically
 from bankgen.errors import BankError
 from bankgen.model import Floats
-from bankgen.workspace import workspace_parts
+from bankgen.workspace import whole_period, workspace_parts
 
 
 @dataclass(frozen=True, repr=False)
@@ -198,7 +198,7 @@ class Bank:
             "block": (2, layout.MAX_BLOCK),
             "order": (0, layout.MAX_ORDER),
             "visits": (1, layout.MAX_VISITS),
-            "bands": (1, 2**16),
+            "coarse": (1, h["bands"]),
         }
         in_range = all(low <= h[name] <= high for name, (low, high) in limits.items())
         return in_range and self.nbytes == layout.bank_bytes(h["bands"], h["entries"])
@@ -207,8 +207,9 @@ class Bank:
         for band, record in enumerate(self.bands.tolist()):
             frequency, step, rows, width, stride, first, count = record
             if not (
-                layout.Q48 <= frequency * self.cells
-                and 3 * (frequency + step * (rows - 1)) < layout.Q48
+                frequency >= layout.Q48 // layout.MAX_CELLS
+                and whole_period(frequency) <= self.cells
+                and frequency + step * (rows - 1) <= layout.Q48 // 3
                 and 1 <= step <= layout.Q48 // 3
                 and 1 <= rows <= 2**24
                 and 1 <= width <= layout.MAX_WIDTH

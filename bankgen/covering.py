@@ -3,8 +3,7 @@
 import math
 import warnings
 import zlib
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,8 +27,23 @@ SPACINGS = (0.2, 0.24, 0.29, 0.35, 0.45, 0.6, 0.9, 100.0)
 SHORTEST_PERIOD = 0.01
 """Days. No planet survives in a quarter of an hour."""
 
-Plan = dict[Territory, list[int]]
-"""Which bands share each list."""
+
+@dataclass(frozen=True)
+class _Design:
+    """Bands that point into `entries`, and the worst S/N loss of their lists."""
+
+    bands: NDArray[np.void]
+    entries: NDArray[np.void]
+    loss: float
+
+    @property
+    def nbytes(self) -> int:
+        return layout.bank_bytes(len(self.bands), len(self.entries))
+
+    def joined(self, fine: "_Design") -> "_Design":
+        moved = fine.bands.copy()
+        moved["first"] += len(self.entries)
+        return _Design(np.r_[self.bands, moved], np.r_[self.entries, fine.entries], self.loss)
 
 
 def build(
@@ -73,9 +87,9 @@ def build(
             f"Periods from {period_min:g} days allow a span of {layout.MAX_CELLS * cell:.5g} days, "
             f"not {sampling.span:.5g}. Raise the shortest period."
         )
-    if ram is not None:
-        grid = _fit_ram(grid, parse_bytes(ram))
-    return _pack(grid, *_fit_budget(grid, None if budget is None else parse_bytes(budget)))
+    most_ram = math.inf if ram is None else parse_bytes(ram)
+    grid = _fit_ram(grid, most_ram)
+    return _pack(grid, _fit_budget(grid, math.inf if budget is None else parse_bytes(budget), most_ram))
 
 
 def _longest_period(
@@ -103,22 +117,22 @@ def _longest_period(
     return min(period_max, sampling.span)
 
 
-def _fit_ram(finest: Grid, ram: int) -> Grid:
+def _fit_ram(finest: Grid, ram: float) -> Grid:
     """The shortest cell that fits. Beyond the shortest solar transit a cell would drown it."""
-    shortest_transit = float(kepler_duration(finest.period_min_days))
+    if finest.workspace_bytes(finest.coarse) <= ram:
+        return finest
     cadence = min(finest.sampling.cadence, finest.cell_days)
-    longest = min(shortest_transit, finest.period_min_days / 6) / cadence
+    longest = min(float(kepler_duration(finest.period_min_days)), finest.period_min_days / 6)
     first = round(finest.cell_days / cadence)
-    multiples = np.unique(np.floor(np.geomspace(first, max(longest, first), 24) + 1e-9))
+    multiples = np.unique(np.floor(np.geomspace(first, max(longest / cadence, first), 24) + 1e-9))
     grids = [finest, *(replace(finest, cell_days=float(k) * cadence) for k in multiples[1:])]
-    for grid in grids:
-        if grid.workspace_bytes <= ram:
-            return grid
-    raise BudgetError("ram", ram, min(grid.workspace_bytes for grid in grids))
+    needs = [grid.workspace_bytes(grid.coarse) for grid in grids]
+    if min(needs) > ram:
+        raise BudgetError("ram", int(ram), min(needs))
+    return next(grid for grid, need in zip(grids, needs, strict=True) if need <= ram)
 
 
-def _territory(grid: Grid, members: list[int]) -> Territory:
-    bands = grid.bands[members]
+def _territory(grid: Grid, bands: NDArray[np.void]) -> Territory:
     widths = bands["width"].astype(float)
     low = (bands["frequency"] - bands["step"] / 2) / layout.Q48
     high = low + bands["rows"] * (bands["step"] / layout.Q48)
@@ -131,44 +145,38 @@ def _territory(grid: Grid, members: list[int]) -> Territory:
     )
 
 
-def _plans(grid: Grid) -> Iterator[Plan]:
-    """A list for each width, then one list for all."""
-    for key in (grid.bands["width"], np.zeros(len(grid.bands))):
-        groups = [np.flatnonzero(key == value).tolist() for value in np.unique(key)]
-        yield {_territory(grid, members): members for members in groups}
+def _design(grid: Grid, bands: NDArray[np.void], spacing: float, shared: bool) -> _Design:
+    """With one list for all the bands, or one for each width."""
+    bands = bands.copy()
+    groups = np.zeros(len(bands)) if shared else bands["width"]
+    entries, loss = np.zeros(0, layout.ENTRY), 0.0
+    for members in (groups == group for group in np.unique(groups)):
+        territory = _territory(grid, bands[members])
+        own = make_list(territory, spacing)
+        bands["first"][members], bands["count"][members] = len(entries), len(own)
+        entries, loss = np.r_[entries, own], max(loss, worst_loss(territory, own))
+    return _Design(bands, entries, loss)
 
 
-def _fit_budget(grid: Grid, budget: int | None) -> tuple[Plan, list[NDArray[np.void]], float]:
-    """Of the designs that fit, the one with the smallest worst loss."""
-    own, shared = _plans(grid)
-    best = None
-    for spacing in SPACINGS:
-        for plan in (own, shared):
-            lists = [make_list(territory, spacing) for territory in plan]
-            size = layout.bank_bytes(len(grid.bands), sum(map(len, lists)))
-            if budget is not None and size > budget:
-                continue
-            loss = max(map(worst_loss, plan, lists))
-            if plan is own and spacing == SPACINGS[0]:
-                return plan, lists, loss
-            if best is None or loss < best[2]:
-                best = plan, lists, loss
-    if best is None:
-        raise BudgetError("budget", budget or 0, size)
-    return best
+def _fit_budget(grid: Grid, budget: float, ram: float) -> _Design:
+    """Bytes go to the coarse set's lists first, and then to the fine set."""
+    best = _design(grid, grid.coarse, SPACINGS[0], shared=False)
+    if best.nbytes <= budget:
+        both = best.joined(_design(grid, grid.fine, SPACINGS[0], shared=False))
+        return both if both.nbytes <= budget and grid.workspace_bytes(both.bands) <= ram else best
+    designs = [_design(grid, grid.coarse, step, shared) for step in SPACINGS for shared in (False, True)]
+    fitting = [design for design in designs if design.nbytes <= budget and design.loss >= best.loss]
+    if not fitting:
+        raise BudgetError("budget", int(budget), min(design.nbytes for design in designs))
+    return min(fitting, key=lambda design: design.loss)
 
 
-def _pack(grid: Grid, plan: Plan, lists: list[NDArray[np.void]], loss: float) -> Bank:
-    bands = grid.bands.copy()
-    first = 0
-    for members, entries in zip(plan.values(), lists, strict=True):
-        bands["first"][members], bands["count"][members] = first, len(entries)
-        first += len(entries)
+def _pack(grid: Grid, design: _Design) -> Bank:
     fields = {
         "magic": layout.MAGIC,
         "version": layout.VERSION,
         "ensemble": layout.ENSEMBLES.index("covering"),
-        "size": layout.bank_bytes(len(bands), first),
+        "size": design.nbytes,
         "cells": grid.cells,
         "cadence_days": grid.cell_days,
         "span_days": grid.sampling.span,
@@ -176,7 +184,7 @@ def _pack(grid: Grid, plan: Plan, lists: list[NDArray[np.void]], loss: float) ->
         "period_max_days": grid.period_max_days,
         "period_min": round(grid.period_min * layout.Q32),
         "period_max": round(grid.period_max * layout.Q32),
-        "workspace": grid.workspace_bytes,
+        "workspace": grid.workspace_bytes(design.bands),
         "day": max(round(1 / grid.cell_days), 1),
         "solar": round(grid.solar * layout.Q16),
         "shortest": round(grid.shortest * layout.Q16),
@@ -184,11 +192,12 @@ def _pack(grid: Grid, plan: Plan, lists: list[NDArray[np.void]], loss: float) ->
         "log_trials": round(math.log(grid.trials()) * layout.Q16),
         "block": grid.block,
         "order": grid.order,
-        "visits": layout.MAX_VISITS,
-        "bands": len(bands),
-        "loss": min(max(round(loss * layout.Q16), 0), layout.Q16 - 1),
-        "entries": first,
+        "visits": grid.visits,
+        "bands": len(design.bands),
+        "loss": min(max(round(design.loss * layout.Q16), 0), layout.Q16 - 1),
+        "entries": len(design.entries),
+        "coarse": len(grid.coarse),
     }
     header = np.array(tuple(fields[name] for name in layout.HEADER.names or ()), layout.HEADER)
-    body = b"".join(part.tobytes() for part in (header, bands, *lists))
+    body = b"".join(part.tobytes() for part in (header, design.bands, design.entries))
     return Bank(body + zlib.crc32(body).to_bytes(layout.CRC_BYTES, "little"))

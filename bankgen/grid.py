@@ -12,8 +12,8 @@ from bankgen.model import SOLAR_DURATION, Floats
 from bankgen.sampling import Sampling
 from bankgen.workspace import workspace_parts
 
-ALPHA = 1.0
-"""A fiducial's width, in central transits of the Sun."""
+COARSE, FINE = 1.35, 0.85
+"""A fiducial's width, in central transits of the Sun: for quiet stars, and for restless ones."""
 
 BAND_RATIO = 1.3
 """Of the highest to the lowest frequency in a band, whose step is even."""
@@ -59,8 +59,8 @@ class Grid:
 
     @property
     def order(self) -> int:
-        """The noise model looks back six hours."""
-        return min(max(round(0.25 / self.cell_days), 6), layout.MAX_ORDER)
+        """The noise model looks back four hours."""
+        return min(max(round(1 / 6 / self.cell_days), 8), layout.MAX_ORDER)
 
     def durations(self, period: Floats, stretch: float = 1.0) -> tuple[Floats, Floats]:
         """The shortest and longest transit at each period; `stretch` lengthens the longest."""
@@ -69,10 +69,17 @@ class Grid:
         return np.clip(self.shortest * solar, 1, longest), longest
 
     @cached_property
-    def bands(self) -> NDArray[np.void]:
+    def coarse(self) -> NDArray[np.void]:
+        return self._bands(COARSE)
+
+    @cached_property
+    def fine(self) -> NDArray[np.void]:
+        return self._bands(FINE)
+
+    def _bands(self, alpha: float) -> NDArray[np.void]:
         """In order of rising frequency. A step moves a transit by one width over the span."""
         # A width serves until the next is nearer to the ideal.
-        changes = (np.sqrt(WIDTHS[1:] * WIDTHS[:-1]) / (ALPHA * self.solar)) ** -3
+        changes = (np.sqrt(WIDTHS[1:] * WIDTHS[:-1]) / (alpha * self.solar)) ** -3
         lowest, highest = 1 / self.period_max, 1 / self.period_min
         inner = changes[(changes > lowest) & (changes < highest)]
         limits = np.r_[lowest, inner[::-1], highest]
@@ -89,9 +96,14 @@ class Grid:
                 records.append((first, max(round(step * layout.Q48), 1), rows, fits, fits // 2, 0, 0))
         return np.array(records, layout.BAND)
 
-    @cached_property
-    def workspace_bytes(self) -> int:
-        return sum(workspace_parts(self.cells, self.block, self.bands).values())
+    def workspace_bytes(self, bands: NDArray[np.void]) -> int:
+        return sum(workspace_parts(self.cells, self.block, bands).values())
+
+    @property
+    def visits(self) -> int:
+        """The loop's limit. In a small grid the first few fiducials are enough."""
+        fiducials = np.sum(self.coarse["rows"] / self.coarse["stride"] * layout.Q48 / self.coarse["frequency"])
+        return min(max(round(math.sqrt(fiducials) / 7), 24), layout.MAX_VISITS)
 
     def trials(self) -> float:
         """Noise gives trials * z**2 * exp(-z**2 / 2) peaks above S/N z.

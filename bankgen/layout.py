@@ -39,6 +39,7 @@ HEADER = np.dtype(
         ("bands", "<u2"),
         ("loss", "<u2"),
         ("entries", "<u4"),
+        ("coarse", "<u4"),
     ]
 )
 BAND = np.dtype(

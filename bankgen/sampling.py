@@ -87,16 +87,16 @@ class Sampling:
         )
 
     def trend_block(self, period_max: float) -> float:
-        """Days between the trend's knots. The trend is fitted over ten on either side.
+        """Days between the trend's knots. The trend is fitted over seven on either side.
 
-        Four hours follow spots and leave transits. Between nights on the ground so short a trend
+        Six hours follow spots and leave transits. Between nights on the ground so short a trend
         would take each night's mean, transit and all, so there it reaches over weeks.
         """
         first, last = self.stretches(0.3)
         continuous = np.sum((last - first)[last - first > 1]) > 0.5 * np.sum(last - first)
         if continuous:
-            return max(1 / 6, float(kepler_duration(period_max)) / 3)
-        return max(2.0, 2 * float(np.median(np.diff(first))) if len(first) > 1 else 0.0)
+            return max(0.25, float(kepler_duration(period_max)) / 2)
+        return max(3.0, 3 * float(np.median(np.diff(first))) if len(first) > 1 else 0.0)
 
 
 def _cadence(steps: Floats) -> float:

@@ -8,12 +8,10 @@ LANES = 8
 RUN_GAP = 32
 
 
-def _whole_period(frequency: int) -> int:
-    """Whole cells in a row's period, rounded as the core rounds: to 31 bits, twice."""
-    excess = max(frequency.bit_length() - 31, 0)
-    period = 2**80 // (frequency >> excess << excess)
-    excess = max(period.bit_length() - 31, 0)
-    return period >> excess << excess >> 32
+def whole_period(frequency: int) -> int:
+    """Whole cells in a row's period, truncated as the core's ob_invert() does."""
+    bits = frequency.bit_length()
+    return (2**62 // (frequency << 32 >> bits)) << 18 >> bits
 
 
 def workspace_parts(cells: int, block: int, bands: NDArray[np.void]) -> dict[str, int]:
@@ -24,7 +22,7 @@ def workspace_parts(cells: int, block: int, bands: NDArray[np.void]) -> dict[str
 
     table = row = 0
     for frequency, width, stride in bands[["frequency", "width", "stride"]].tolist():
-        period = _whole_period(frequency)
+        period = whole_period(frequency)
         front = period + period // 64 + width + (LANES + 2) * stride + 8
         table = max(table, ((front + cells) // stride + 1) * stride + front // stride + 1)
         row = max(row, period // stride + 1 + LANES)

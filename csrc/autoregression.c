@@ -6,9 +6,8 @@
 #include "stages.h"
 
 #define PAIRS_PER_TAP 12          /* an order needs this many pairs of cells for each of its taps */
-#define ERROR_MAX 0x4000000       /* 2^26, so that a unit's sum of squares fits int64_t */
 #define TAP_MAX 0x8000000         /* 128 in Q20 */
-#define REFLECTION_MAX 0x3FFFFF00 /* just under 1 in Q30 */
+#define REFLECTION_MAX 0x7FFFFE00 /* just under 1 in Q31 */
 
 /* Bit m of scratch[i]: cells i and i - m both hold data, with nothing wild, deep or missing between. */
 static bool find_pairs(ob_search *s)
@@ -30,7 +29,7 @@ static bool find_pairs(ob_search *s)
         n->order = 0;
         n->reflection = 0;
         n->taps[0] = 0x100000;
-        n->error[0] = ob_int(1);
+        n->error[0] = OB_WHOLE(1);
     }
     return last;
 }
@@ -43,19 +42,19 @@ static void raise_order(ob_noise_state *n, int32_t reflection)
     int32_t *taps = &n->taps[(m * (m + 1)) / 2];
     taps[0] = lower[0];
     for (int32_t j = 1; j <= m; j++) {
-        int64_t change = (((int64_t)reflection * lower[m - j]) + 0x20000000) >> 30;
+        int64_t change = (((int64_t)reflection * lower[m - j]) + 0x40000000) >> 31;
         taps[j] = ob_saturate(((j < m) ? lower[j] : 0) - change, TAP_MAX);
     }
-    ob_real kept = ob_sub(ob_int(1), ob_square(ob_fixed(reflection, 30)));
+    ob_real kept = ob_sub(OB_WHOLE(1), ob_square(ob_fixed(reflection, 31)));
     n->error[m] = ob_mul(n->error[m - 1], kept);
     n->order = m;
     n->reflection = reflection;
 }
 
-static int32_t reflect(int32_t error, int32_t other, int32_t reflection)
+/* Modulo 2^32: the errors of real data shrink, and those of any other cannot trap. */
+static inline int32_t reflect(int32_t error, int32_t other, int32_t reflection)
 {
-    int32_t change = (int32_t)((((int64_t)reflection * other) + 0x20000000) >> 30);
-    return ob_clamp(error - change, -ERROR_MAX, ERROR_MAX);
+    return (int32_t)((uint32_t)error - ((uint32_t)(ob_times(reflection, other) >> 32) << 1) - 1U);
 }
 
 /* Applies the latest reflection, and gathers the sums for the next. The backward error that ends
@@ -69,7 +68,7 @@ static bool fit_next_order(ob_search *s)
     const uint32_t *pairs = &s->cell.table[m];
     uint32_t wanted = 2U << m;
     int32_t reflection = n->reflection;
-    int64_t cross = 0, power = 0;
+    uint64_t alike = 0U, unlike = 0U;
     int32_t count = 0;
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells - m, OB_UNIT_CELLS, &r);
@@ -80,18 +79,21 @@ static bool fit_next_order(ob_search *s)
         forward[i] = f;
         backward[i] = b;
         if ((pairs[i] & wanted) != 0U) {
-            cross += (int64_t)f * earlier;
-            power += ((int64_t)f * f) + ((int64_t)earlier * earlier);
+            int32_t sum = (int32_t)((uint32_t)f + (uint32_t)earlier);
+            int32_t difference = (int32_t)((uint32_t)f - (uint32_t)earlier);
+            alike += (uint64_t)ob_times(sum, sum);
+            unlike += (uint64_t)ob_times(difference, difference);
             count++;
         }
         earlier = b;
     }
-    n->cross = (r.from == 0) ? ob_int(cross) : ob_add(n->cross, ob_int(cross));
-    n->power = (r.from == 0) ? ob_int(power) : ob_add(n->power, ob_int(power));
-    n->count = (r.from == 0) ? count : (n->count + count);
+    n->alike = ob_add((r.from == 0) ? 0 : n->alike, ob_int((int64_t)(alike >> 1)));
+    n->unlike = ob_add((r.from == 0) ? 0 : n->unlike, ob_int((int64_t)(unlike >> 1)));
+    n->count = ((r.from == 0) ? 0 : n->count) + count;
     bool enough = (m < s->grid.order) && (n->count >= (PAIRS_PER_TAP * (m + 2)));
     if (last && enough) {
-        raise_order(n, ob_saturate(ob_to_fixed64(ob_div(n->cross, n->power), 31), REFLECTION_MAX));
+        ob_real reflection_real = ob_div(ob_sub(n->alike, n->unlike), ob_add(n->alike, n->unlike));
+        raise_order(n, ob_saturate(ob_to_fixed(reflection_real, 31), REFLECTION_MAX));
     }
     bool done = last && (!enough || (n->order == s->grid.order));
     for (int32_t j = 0; done && (j <= n->order); j++) {

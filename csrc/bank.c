@@ -4,7 +4,7 @@
 #include "real.h"
 
 #define MAGIC 0x4254424FU /* "OBTB" */
-#define HEADER_BYTES 104U
+#define HEADER_BYTES 108U
 #define BAND_BYTES 32U
 #define CRC_BYTES 4U
 #define UNIT_BYTES 256U
@@ -14,7 +14,7 @@ enum {
     AT_VERSION = 4, AT_ENSEMBLE = 6, AT_SIZE = 8, AT_CELLS = 12, AT_PERIOD_MIN = 48,
     AT_PERIOD_MAX = 56, AT_DAY = 68, AT_SOLAR = 72, AT_SHORTEST = 76, AT_LONGEST = 80,
     AT_LOG_TRIALS = 84, AT_BLOCK = 88, AT_ORDER = 92, AT_VISITS = 94, AT_BANDS = 96,
-    AT_ENTRIES = 100
+    AT_ENTRIES = 100, AT_COARSE = 104
 };
 enum {
     BAND_STEP = 8, BAND_ROWS = 16, BAND_WIDTH = 20, BAND_STRIDE = 22, BAND_FIRST = 24,
@@ -44,11 +44,12 @@ void ob_read_grid(const uint8_t *bytes, ob_grid *grid)
     grid->order = (int32_t)u16(&bytes[AT_ORDER]);
     grid->visits = (int32_t)u16(&bytes[AT_VISITS]);
     grid->bands = (int32_t)u16(&bytes[AT_BANDS]);
+    grid->coarse = (int32_t)u32(&bytes[AT_COARSE]);
 }
 
 ob_time ob_row_period(const ob_band *band, int32_t row)
 {
-    return ob_to_fixed64(ob_div(ob_int(1), ob_fixed(band->frequency + (row * band->step), 48)), 32);
+    return ob_invert(band->frequency + (row * band->step));
 }
 
 void ob_read_band(const uint8_t *bytes, int32_t index, ob_band *band)
@@ -85,7 +86,7 @@ static bool header_is_sound(const uint8_t *b)
            && within(u32(&b[AT_SHORTEST]), 1U, u32(&b[AT_LONGEST]))
            && within(u32(&b[AT_LOG_TRIALS]), 0U, 0x400000U)
            && within(u32(&b[AT_BLOCK]), 2U, 0x4000U) && within(u16(&b[AT_ORDER]), 0U, OB_MAX_ORDER)
-           && within(u16(&b[AT_VISITS]), 1U, OB_MAX_VISITS) && (u16(&b[AT_BANDS]) > 0U);
+           && within(u16(&b[AT_VISITS]), 1U, OB_MAX_VISITS) && within(u32(&b[AT_COARSE]), 1U, u16(&b[AT_BANDS]));
 }
 
 /* Every row's period lies between 3 cells and the span, and the list lies inside the bank. */
@@ -100,13 +101,11 @@ static bool band_is_sound(const uint8_t *bytes, uint32_t index)
                  && within(u32(&p[BAND_COUNT]), 1U, 0xFFFFU)
                  && (((uint64_t)u32(&p[BAND_FIRST]) + u32(&p[BAND_COUNT]))
                      <= u32(&bytes[AT_ENTRIES]));
-    if (sound) {
-        ob_real first = ob_fixed((int64_t)u64(p), 48);
-        ob_real step = ob_fixed((int64_t)u64(&p[BAND_STEP]), 48);
-        ob_real last = ob_add(first, ob_mul(step, ob_int((int64_t)rows - 1)));
-        sound = ob_less(last, ob_ratio(1, 3))
-                && !ob_less(ob_mul(first, ob_int(u32(&bytes[AT_CELLS]))), ob_int(1));
-    }
+    /* In this order, so that no product overflows. */
+    sound = sound && (((u64(&p[BAND_STEP]) >> 24) * (rows - 1U)) < (cycle >> 24))
+            && ((u64(p) + (u64(&p[BAND_STEP]) * (rows - 1U))) <= (cycle / 3U))
+            && (u64(p) >= (cycle / OB_MAX_CELLS))
+            && (((uint64_t)ob_invert((int64_t)u64(p)) >> 32) <= u32(&bytes[AT_CELLS]));
     return sound;
 }
 

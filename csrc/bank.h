@@ -2,7 +2,7 @@
 #ifndef OB_BANK_H
 #define OB_BANK_H
 
-#include "onboard.h"
+#include "kernels.h"
 
 #define OB_MAX_CELLS 0x400000
 #define OB_MAX_WIDTH 1024 /* cells in the widest box */
@@ -23,6 +23,7 @@ typedef struct {
     int32_t order;      /* of the noise model */
     int32_t visits;     /* limit on the fiducials that one loop visits */
     int32_t bands;
+    int32_t coarse;     /* bands of the coarse set; any others are the fine set */
 } ob_grid;
 
 /* Rows at even steps in frequency that share a width and a list. */
@@ -57,6 +58,13 @@ static inline int32_t ob_table_columns(const ob_band *band, int32_t cells)
 static inline int32_t ob_table_words(const ob_band *band, int32_t cells)
 {
     return (ob_table_columns(band, cells) * band->stride) + (band->front / band->stride) + 1;
+}
+
+static inline uint32_t ob_table_index(const ob_table *table, int32_t cell)
+{
+    uint32_t place = (uint32_t)(cell + table->front);
+    uint32_t column = (uint32_t)(((uint64_t)place * table->inverse) >> 31);
+    return ((place - (column * (uint32_t)table->stride)) * (uint32_t)table->columns) + column;
 }
 
 static inline int32_t ob_signed_byte(uint8_t byte) { return (int32_t)(byte ^ 0x80U) - 0x80; }

@@ -1,15 +1,16 @@
 /* A periodic box on the cells: where its transits fall, and its S/N on the uncompressed data. */
 #include "stages.h"
 
-void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before, int32_t after)
+void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int64_t frequency, int32_t before,
+                   int32_t after)
 {
-    /* The rate is rounded, which moves a far event by up to period / 2^16 cells. */
+    /* The rate is truncated, which moves a far event by up to period / 2^16 cells. */
     int32_t slack = 1 + (int32_t)(period >> 48);
     walk->epoch = epoch;
     walk->period = period;
-    walk->rate = ob_to_fixed64(ob_div(ob_int(1), ob_fixed(period, 32)), 40);
-    walk->before = before + slack;
-    walk->after = after + slack;
+    walk->rate = frequency >> 8;
+    walk->before = (before + slack) - ob_cell_of(epoch);
+    walk->after = after + slack + ob_cell_of(epoch);
     walk->run = 0;
     walk->next = -OB_MAX_CELLS;
     walk->last = walk->next - 1;
@@ -20,25 +21,32 @@ void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before,
  * distance is below 2^24 cells and the rate below 2^39, so their product fits. */
 int32_t ob_walk_take(ob_search *s, ob_walk *walk)
 {
-    int32_t origin = ob_cell_of(walk->epoch);
-    int32_t next = walk->next;
-    int32_t last = walk->last;
-    int32_t run = walk->run;
+    const ob_range *runs = s->cell.runs;
+    ob_time epoch = walk->epoch, period = walk->period;
+    int64_t rate = walk->rate;
+    int32_t next = walk->next, last = walk->last, run = walk->run;
     int32_t run_end = ob_min(run + OB_UNIT_EVENTS, s->ingest.runs);
     int32_t count = 0;
     while ((count < OB_UNIT_EVENTS) && ((next <= last) || (run < run_end))) {
         if (next > last) {
-            const ob_range *cells = &s->cell.runs[run];
-            next = ob_max(next, (int32_t)(((cells->from - walk->after - origin) * walk->rate) >> 40) + 1);
-            last = (int32_t)((((cells->to + walk->before) - origin) * walk->rate) >> 40);
+            next = ob_max(next, (int32_t)(((runs[run].from - walk->after) * rate) >> 40) + 1);
+            last = (int32_t)(((runs[run].to + walk->before) * rate) >> 40);
             run++;
         }
-        int32_t end = ob_min(last + 1, (next + OB_UNIT_EVENTS) - count);
-        for (ob_time at = walk->epoch + (next * walk->period); next < end; at += walk->period) {
-            s->events[count] = at;
-            count++;
-            next++;
+        /* A night on the ground holds no, one or two events, at random. Writing two whatever the
+         * number spares the processor a guess; s->events has room for the spare one. */
+        int32_t taken = ob_clamp((last - next) + 1, 0, OB_UNIT_EVENTS - count);
+        ob_time *events = &s->events[count];
+        ob_time at = epoch + (next * period);
+        events[0] = at;
+        at += period;
+        events[1] = at;
+        for (int32_t k = 2; k < taken; k++) {
+            at += period;
+            events[k] = at;
         }
+        count += taken;
+        next += taken;
     }
     walk->next = next;
     walk->last = last;
@@ -70,8 +78,8 @@ ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weigh
     ob_real norm = ob_int(weight);
     if (!s->options.detrend) {
         /* The star's level was taken from the same data. */
-        ob_real outside = ob_sub(ob_int(1), ob_div(norm, ob_int(s->noise.total_weight)));
-        norm = ob_mul(norm, ob_larger(outside, ob_fixed(1, 2)));
+        ob_real outside = ob_sub(OB_WHOLE(1), ob_mul(norm, s->noise.level_share));
+        norm = ob_mul(norm, ob_max(outside, OB_SCALED(1, 2)));
     }
     return ob_div(ob_int(sum), ob_sqrt(ob_mul(norm, ob_box_variance(s, width))));
 }
@@ -82,11 +90,12 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
     ob_score *score = &s->score;
     ob_time half = box->width / 2;
     if (!score->active) {
-        ob_walk_begin(&score->walk, box->epoch, box->period, ob_cell_of(half) + 1, ob_cell_of(half) + 1);
+        int32_t reach = ob_cell_of(half) + 1;
+        ob_walk_begin(&score->walk, box->epoch, box->period, ob_invert(box->period), reach, reach);
         score->sum = 0;
         score->weight = 0;
         score->events = 0;
-        score->squares = ob_int(0);
+        score->squares = 0;
     }
     int32_t count = ob_walk_take(s, &score->walk);
     int64_t total = score->sum;
@@ -108,6 +117,17 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
         score->snr = ob_box_snr(s, box->width, total, total_weight);
     }
     return !score->active;
+}
+
+/* Changes the period, within the bank's range, so that a transit at the end of the span moves by
+ * `shift` and one in the middle stays. The shift is below 2^11 cells. */
+void ob_drift(const ob_search *s, ob_box *box, ob_time shift)
+{
+    int32_t cells = s->grid.cells;
+    int32_t stretch = ob_saturate(((shift >> 16) * (0x40000000 / cells)) >> 15, 0x10000000); /* Q30 */
+    box->epoch += (((box->epoch >> 24) - (cells * 128)) * stretch) >> 6;
+    box->period = ob_clamp64(box->period + (((box->period >> 24) * stretch) >> 6), s->grid.period_min,
+                             s->grid.period_max);
 }
 
 /* An event from which stepping forward meets every one within `reach` of the span. */
@@ -157,6 +177,6 @@ bool ob_hold_signal(ob_search *s)
 /* Kepler's law (the paper's equation for eta / T), in cells. A lone event counts as the span. */
 ob_real ob_solar_duration(const ob_search *s, ob_time period)
 {
-    ob_real cells = ob_smaller(ob_fixed(period, 32), ob_int(s->grid.cells));
-    return ob_mul(ob_fixed(s->grid.solar, 16), ob_exp(ob_div(ob_ln(cells), ob_int(3))));
+    ob_real cells = ob_min(ob_fixed(period, 32), ob_int(s->grid.cells));
+    return ob_mul(ob_fixed(s->grid.solar, 16), ob_exp(ob_div(ob_ln(cells), OB_WHOLE(3))));
 }

@@ -25,6 +25,7 @@ static bool find_level(ob_search *s)
     n->total_dimming = dimming;
     if (last) {
         n->level = ob_to_fixed(ob_div(ob_int(dimming), ob_int(weight)), 0);
+        n->level_share = ob_div(OB_WHOLE(1), ob_int(weight));
         n->order = 0;
         n->taps[0] = 0x100000;
         n->gain[0] = 0x10000U;
@@ -78,8 +79,8 @@ static bool condition_white(ob_search *s)
         finished = flatten(s);
     } else {
         n->widths = 1;
-        n->box[0] = ob_int(0);
-        finished = ob_measure_boxes(s, 1, 0U, &n->box[0]);
+        n->box[0] = 0;
+        finished = ob_measure_boxes(s, 1, 1, 0U, &n->box[0]);
         n->variance = ob_scale(n->box[0], 8 + (2 * OB_U_SHIFT));
     }
     return ob_advance(&n->phase, finished, SPREAD);
@@ -92,20 +93,20 @@ static bool measure_widths(ob_search *s)
 {
     ob_noise_state *n = &s->noise;
     int32_t k = n->width;
-    n->box[k] = (k == 0) ? ob_int(0) : n->box[k - 1];
-    bool finished = ob_measure_boxes(s, ob_measured_width(k), 0U, &n->box[k]);
+    n->box[k] = (k == 0) ? 0 : n->box[k - 1];
+    bool finished = ob_measure_boxes(s, 1 << k, ob_max((1 << k) / 2, ob_min(k + 1, 2)), 0U, &n->box[k]);
     if ((k == 0) && finished) {
         ob_real longest = ob_mul(ob_solar_duration(s, s->grid.period_max), ob_fixed(s->grid.longest, 16));
         int32_t widest = ob_min(ob_to_fixed(longest, 0), s->grid.cells / 8);
         n->widths = 1;
-        while ((n->widths < OB_WIDTHS) && (ob_measured_width(n->widths - 1) < widest)) {
+        while ((n->widths < OB_WIDTHS) && ((1 << (n->widths - 1)) < widest)) {
             n->widths++;
         }
     }
     return ob_advance(&n->width, finished, ob_max(n->widths - 1, k));
 }
 
-static bool run_phase(ob_search *s, bool measure, bool first)
+static bool run_phase(ob_search *s, bool measure, bool clean)
 {
     bool finished;
     switch (s->noise.phase) {
@@ -116,7 +117,7 @@ static bool run_phase(ob_search *s, bool measure, bool first)
         finished = ob_subtract_trend(s);
         break;
     case DEEP_DIPS:
-        finished = !first || ob_mark_deep_dips(s);
+        finished = !clean || (s->noise.pass > 0) || ob_mark_deep_dips(s);
         break;
     case TREND_AGAIN:
         finished = (s->noise.deep == 0) || ob_fit_trend(s);
@@ -141,7 +142,7 @@ static bool run_phase(ob_search *s, bool measure, bool first)
         finished = !measure || ob_follow_noise(s);
         break;
     case WEIGH:
-        finished = ob_weigh_innovations(s, measure);
+        finished = ob_weigh_innovations(s, measure && !clean); /* only the fit needs their variance */
         break;
     case SUM:
         finished = ob_sum_filtered(s);
@@ -164,7 +165,7 @@ bool ob_condition(ob_search *s, bool clean)
     if (s->options.detrend) {
         /* Outliers spoil the model that finds them, so it is fitted again without them. */
         bool seek = clean && (n->pass < CLEANING_PASSES);
-        done = ob_advance(&n->phase, run_phase(s, true, clean && (n->pass == 0)), seek ? FLARES : WIDTHS);
+        done = ob_advance(&n->phase, run_phase(s, true, clean), seek ? FLARES : WIDTHS);
         if (done) {
             done = n->removed == 0;
             n->pass = done ? 0 : (n->pass + 1);

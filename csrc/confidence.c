@@ -12,9 +12,9 @@ ob_real ob_threshold(const ob_grid *grid, uint32_t false_alarm)
                         ? ob_add(chance, ob_scale(ob_square(chance), -1))
                         : ob_abs(ob_ln(ob_fixed(((int64_t)1 << 32) - false_alarm, 32)));
     ob_real excess = ob_sub(ob_fixed(grid->log_trials, 16), ob_ln(peaks));
-    ob_real square = ob_int(36);
+    ob_real square = OB_WHOLE(36);
     for (int32_t i = 0; i < 4; i++) {
-        square = ob_larger(ob_scale(ob_add(excess, ob_ln(square)), 1), ob_int(9));
+        square = ob_max(ob_scale(ob_add(excess, ob_ln(square)), 1), OB_WHOLE(9));
     }
     return ob_sqrt(square);
 }
@@ -24,14 +24,14 @@ ob_real ob_threshold(const ob_grid *grid, uint32_t false_alarm)
 ob_real ob_significance(ob_real snr, ob_real degrees_of_freedom)
 {
     ob_real ratio = ob_div(ob_square(snr), degrees_of_freedom);
-    ob_real log = ob_less(ratio, ob_fixed(1, 8)) ? ob_sub(ratio, ob_scale(ob_square(ratio), -1))
-                                                 : ob_ln(ob_add(ob_int(1), ratio));
+    ob_real log = (ratio < OB_SCALED(1, 8)) ? ob_sub(ratio, ob_scale(ob_square(ratio), -1))
+                                                 : ob_ln(ob_add(OB_WHOLE(1), ratio));
     return ob_sqrt(ob_mul(degrees_of_freedom, log));
 }
 
 uint32_t ob_confidence(const ob_grid *grid, ob_real significance)
 {
-    ob_real square = ob_larger(ob_square(significance), ob_int(2));
+    ob_real square = ob_max(ob_square(significance), OB_WHOLE(2));
     ob_real peaks = ob_mul(square, ob_exp(ob_sub(ob_fixed(grid->log_trials, 16), ob_scale(square, -1))));
-    return (uint32_t)ob_clamp64(ob_to_fixed64(ob_exp(ob_sub(ob_int(0), peaks)), 32), 0, UINT32_MAX);
+    return (uint32_t)ob_clamp64(ob_to_fixed64(ob_exp(ob_sub(0, peaks)), 32), 0, UINT32_MAX);
 }

@@ -5,7 +5,7 @@
 
 #define ONE 0x10000        /* the model and its derivatives are Q16 */
 #define BASIS_MAX 0x80000  /* after whitening; with the shifts below no sum passes 2^62 */
-#define UNIT_STEPS 32
+#define UNIT_STEPS 16
 #define MOST_ITERATIONS 10
 #define MOST_HALVINGS 2
 
@@ -72,21 +72,30 @@ static void add_cell(ob_search *s, const ob_model *model, int32_t i)
     ob_fit_state *fit = &s->fit;
     int32_t *basis = fit->history[i % OB_HISTORY];
     evaluate(s, model, i, basis);
+    for (int32_t m = 0; m < OB_MAX_RANK; m++) {
+        fit->used[m] = (fit->used[m] << 1) | ((basis[m] != 0) ? 1U : 0U);
+    }
     if ((s->cell.marks[i] & OB_FILLED) == 0U) {
         const int32_t *taps = ob_filter(s, s->cell.age[i]);
         int32_t known = ob_min(s->cell.age[i], fit->fresh);
         int32_t weight = ob_innovation_weight(s, i);
+        int32_t innovation = s->cell.scratch[i];
         int32_t white[OB_MAX_RANK];
         for (int32_t m = 0; m < OB_MAX_RANK; m++) {
+            /* Most of the history is 0: all of it after the transit, and the slopes' between the edges. */
             int64_t sum = 0x80000;
-            for (int32_t j = 0; j <= known; j++) {
-                sum += (int64_t)taps[j] * fit->history[(uint32_t)(i - j) % OB_HISTORY][m];
+            uint32_t used = fit->used[m] & ((2U << known) - 1U);
+            for (uint32_t j = 0U; used != 0U; j++) {
+                if ((used & 1U) != 0U) {
+                    sum += ob_times(taps[j], fit->history[((uint32_t)i - j) % OB_HISTORY][m]);
+                }
+                used >>= 1;
             }
             white[m] = ob_saturate(sum >> 20, BASIS_MAX);
             int32_t weighted = ((white[m] * weight) + 512) >> 10;
-            fit->right[m] += ((int64_t)white[m] * s->cell.scratch[i]) >> 8;
+            fit->right[m] += ob_times(white[m], innovation) >> 8;
             for (int32_t n = 0; n <= m; n++) {
-                fit->normal[m][n] += (int64_t)weighted * white[n];
+                fit->normal[m][n] += ob_times(weighted, white[n]);
             }
         }
         if (basis[DEPTH] > (ONE / 3)) {
@@ -117,8 +126,8 @@ static void close_event(ob_fit_state *fit, ob_model *model)
         }
         ob_real square = ob_div(ob_square(sum), norm);
         model->squares = ob_add(model->squares, square);
-        if ((sum.m > 0) && ob_less(model->top_square[1], square)) {
-            int32_t place = ob_less(model->top_square[0], square) ? 0 : 1;
+        if ((sum > 0) && (model->top_square[1] < square)) {
+            int32_t place = (model->top_square[0] < square) ? 0 : 1;
             model->top[1].sum = model->top[0].sum;
             model->top[1].norm = model->top[0].norm;
             model->top_square[1] = model->top_square[0];
@@ -157,9 +166,10 @@ static void rewind_fit(ob_search *s)
 {
     ob_fit_state *fit = &s->fit;
     ob_model *model = trial(s);
-    ob_real zero = ob_int(0);
+    ob_real zero = 0;
     for (int32_t m = 0; m < OB_MAX_RANK; m++) {
         fit->right[m] = 0;
+        fit->used[m] = 0U;
         for (int32_t n = 0; n <= m; n++) {
             fit->normal[m][n] = 0;
         }
@@ -234,7 +244,7 @@ static void solve(ob_search *s, const ob_model *model)
     fit->step[INGRESS] = ob_sub(fit->step[INGRESS], ob_scale(ob_mul(ob_mul(prior, scale), ingress_pull(model)), 2));
     ob_cholesky(&fit->fisher, OB_MAX_RANK);
     ob_solve_lower(&fit->fisher, OB_MAX_RANK, fit->step);
-    fit->promise = ob_int(0);
+    fit->promise = 0;
     for (int32_t m = 1; m < OB_MAX_RANK; m++) {
         fit->promise = ob_add(fit->promise, ob_div(ob_square(fit->step[m]), fit->variance));
     }
@@ -276,7 +286,7 @@ static bool decide(ob_search *s)
     ob_real norm = normal_value(fit->normal[DEPTH][DEPTH]);
     ob_real snr = ob_div(sum, ob_sqrt(ob_mul(norm, fit->variance)));
     ob_real merit = ob_sub(ob_mul(snr, ob_abs(snr)), ob_square(ingress_pull(model)));
-    if ((fit->iteration == 0) || ob_less(fit->merit, merit)) {
+    if ((fit->iteration == 0) || (fit->merit < merit)) {
         fit->best = 1 - fit->best;
         fit->merit = merit;
         fit->snr = snr;
@@ -288,8 +298,8 @@ static bool decide(ob_search *s)
     }
     fit->iteration++;
     take_step(s);
-    /* A step that promises under 1/16 in chi^2 moves no parameter by a quarter of its error. */
-    return (fit->snr.m <= 0) || ob_less(fit->promise, ob_fixed(1, 4)) || (fit->halvings > MOST_HALVINGS)
+    /* A step that promises under 1/4 in chi^2 moves no parameter by half its error. */
+    return (fit->snr <= 0) || (fit->promise < OB_SCALED(1, 2)) || (fit->halvings > MOST_HALVINGS)
            || (fit->iteration == MOST_ITERATIONS);
 }
 
@@ -320,7 +330,7 @@ bool ob_fit(ob_search *s)
 static ob_real error_of(const ob_fit_state *fit, int32_t m, ob_real lever)
 {
     ob_real v[OB_MAX_RANK];
-    ob_real total = ob_int(0);
+    ob_real total = 0;
     for (int32_t k = 0; k < OB_MAX_RANK; k++) {
         v[k] = ob_int((k == m) ? 1 : 0);
     }
@@ -336,7 +346,7 @@ void ob_report_fit(const ob_search *s, ob_candidate *candidate)
 {
     const ob_fit_state *fit = &s->fit;
     const ob_model *model = &fit->model[fit->best];
-    ob_real none = ob_int(0);
+    ob_real none = 0;
     ob_real span = ob_int(s->grid.cells);
     ob_real depth = ob_abs(fit->depth);
     ob_real lever = ob_div(ob_fixed(model->first - model->box.epoch, 32), span);

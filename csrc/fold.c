@@ -20,9 +20,9 @@ static void begin(ob_search *s)
     fold->top = 0;
     fold->tertiary = 0;
     fold->brightest = 0;
-    fold->snr = ob_int(0);
-    fold->scatter = ob_int(0);
-    fold->noise = ob_int(1);
+    fold->snr = 0;
+    fold->scatter = 0;
+    fold->noise = OB_WHOLE(1);
     fold->weight = 0;
     ob_set_box(&fold->secondary, box);
     ob_spread_clear(&s->spread);

@@ -8,7 +8,7 @@
 /* Turns per tick for this harmonic, 48 fractional bits; whole turns overflow and do not matter. */
 static uint64_t tick_rate(const ob_search *s, int32_t harmonic)
 {
-    return (uint64_t)ob_to_fixed64(ob_div(ob_int(harmonic), ob_fixed(s->signal.box.period, 24)), 48);
+    return (uint64_t)((ob_invert(s->signal.box.period) * harmonic) / OB_TICKS_PER_CELL);
 }
 
 static uint32_t turn_at(const ob_search *s, int32_t i, uint64_t rate)
@@ -41,7 +41,7 @@ static void report_sinusoid(ob_search *s)
     for (int32_t k = 0; k < OB_SINUSOIDS; k++) {
         ob_real amplitude = ob_div(length(h->sums[k][0], h->sums[k][1]), ob_fixed(h->weight, -1));
         ob_real snr = ob_div(ob_scale(length(h->sums[k][2], h->sums[k][3]), -10), deviation);
-        if (ob_less(h->snr, snr)) {
+        if (h->snr < snr) {
             h->snr = snr;
             h->amplitude = amplitude;
         }
@@ -61,8 +61,8 @@ bool ob_measure_sinusoids(ob_search *s)
         }
         h->weight = 0;
         h->innovation_weight = 0;
-        h->snr = ob_int(0);
-        h->amplitude = ob_int(0);
+        h->snr = 0;
+        h->amplitude = 0;
     }
     for (int32_t i = r.from; i < r.to; i++) {
         if (has_data(s, i)) {

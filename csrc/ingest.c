@@ -6,7 +6,7 @@
 #define NOISE_BITS 11
 #define REPEAT_REACH 8U
 
-enum { CLEAR, BIN, SURVEY, EDGES, SCATTER, SPIKES, RANGE, SCALE };
+enum { CLEAR, BIN, ADD_UP, SURVEY, EDGES, SCATTER, SPIKES, RANGE, SCALE };
 
 static bool clear(ob_search *s)
 {
@@ -25,81 +25,104 @@ static bool clear(ob_search *s)
 
 /* While ingest runs, `scratch` lists the occupied cells, `sum` holds their fluxes and
  * `weight_sum` their weights, in the same order. */
-static void close_cell(ob_search *s)
+static inline void close_cell(const ob_arrays *cell, ob_bin *bin)
 {
-    ob_ingest_state *in = &s->ingest;
-    if (in->weight_sum != 0U) {
-        uint32_t flux = ob_divide((uint64_t)in->flux_sum + (in->weight_sum / 2U), in->weight_sum);
-        uint32_t tick = ob_divide((uint64_t)in->tick_sum, in->weight_sum);
-        s->cell.offset[in->cell] = (int8_t)((int32_t)tick - (OB_TICKS_PER_CELL / 2));
-        s->cell.scratch[in->occupied] = in->cell;
-        s->cell.sum[in->occupied] = flux;
-        s->cell.weight_sum[in->occupied] = in->weight_sum;
-        in->occupied++;
-        in->total_flux += (int64_t)flux;
-        in->total_weight += (int64_t)in->weight_sum;
+    if (bin->weight != 0U) {
+        if (bin->several) {
+            bin->flux = ob_divide((uint64_t)bin->flux_sum + (bin->weight / 2U), bin->weight);
+            bin->tick = ob_divide((uint64_t)bin->tick_sum, bin->weight);
+        }
+        cell->scratch[bin->occupied] = (int32_t)bin->cell;
+        cell->sum[bin->occupied] = bin->flux;
+        cell->weight_sum[bin->occupied] = bin->weight;
+        cell->offset[bin->cell] = (int8_t)((int32_t)bin->tick - (OB_TICKS_PER_CELL / 2));
+        bin->occupied++;
     }
-    in->flux_sum = 0;
-    in->tick_sum = 0;
-    in->weight_sum = 0U;
+}
+
+static inline void add_sample(const ob_arrays *cell, ob_bin *bin, uint32_t time, uint32_t flux, uint32_t weight)
+{
+    uint32_t tick = time % OB_TICKS_PER_CELL;
+    if (((time / OB_TICKS_PER_CELL) != bin->cell) || (bin->weight == 0U)) {
+        close_cell(cell, bin);
+        bin->cell = time / OB_TICKS_PER_CELL;
+        bin->flux = flux;
+        bin->tick = tick;
+        bin->weight = weight;
+        bin->several = false;
+    } else if (bin->weight < CELL_WEIGHT_MAX) {
+        if (!bin->several) {
+            bin->flux_sum = (uint64_t)bin->flux * bin->weight;
+            bin->tick_sum = (uint64_t)bin->tick * bin->weight;
+            bin->several = true;
+        }
+        bin->flux_sum += (uint64_t)flux * weight;
+        bin->tick_sum += (uint64_t)tick * weight;
+        bin->weight += weight;
+    } else {
+        /* the cell is full */
+    }
 }
 
 /* A row that a file holds twice is one measurement. */
-static bool is_repeat(const ob_star *star, uint32_t i, uint32_t same_time)
+static bool is_repeat(const ob_star *star, uint32_t i)
 {
     bool repeat = false;
-    for (uint32_t back = 1U; (back <= same_time) && (back <= REPEAT_REACH); back++) {
+    for (uint32_t back = 1U; (back <= i) && (back <= REPEAT_REACH) && (star->time[i - back] == star->time[i]); back++) {
         repeat = repeat || (star->flux[i - back] == star->flux[i]);
     }
     return repeat;
 }
 
-static void add_sample(ob_search *s, uint32_t i, uint32_t cell, uint32_t tick)
+static bool bin_samples(ob_search *s)
 {
     ob_ingest_state *in = &s->ingest;
     const ob_star *star = &s->star;
-    uint32_t weight = (star->weight != NULL) ? star->weight[i] : (uint32_t)OB_UNIT_WEIGHT;
-    if ((star->flux[i] <= 0) || (weight == 0U) || is_repeat(star, i, in->same_time)) {
-        /* nothing new */
-    } else if (cell >= (uint32_t)s->grid.cells) {
-        s->status = OB_ERR_SAMPLE_SPAN;
-    } else {
-        if ((int32_t)cell != in->cell) {
-            close_cell(s);
-            in->cell = (int32_t)cell;
-        }
-        if (in->weight_sum < CELL_WEIGHT_MAX) {
-            in->flux_sum += (int64_t)star->flux[i] * (int32_t)weight;
-            in->tick_sum += (int64_t)(tick * weight);
-            in->weight_sum += weight;
-        }
-    }
-}
-
-static bool bin(ob_search *s)
-{
-    ob_ingest_state *in = &s->ingest;
-    const uint32_t *time = s->star.time;
-    uint32_t left = s->star.count - in->sample;
+    uint32_t left = star->count - in->sample;
     uint32_t end = in->sample + ((left < UNIT_SAMPLES) ? left : UNIT_SAMPLES);
-    for (uint32_t i = in->sample; (i < end) && (s->status == OB_BUSY); i++) {
-        if (time == NULL) {
-            add_sample(s, i, i, OB_TICKS_PER_CELL / 2);
-        } else if ((i > 0U) && (time[i] < time[i - 1U])) {
-            s->status = OB_ERR_SAMPLE_ORDER;
+    uint32_t span = (uint32_t)s->grid.cells * OB_TICKS_PER_CELL;
+    uint32_t before = in->last_time;
+    ob_status status = OB_BUSY;
+    for (uint32_t i = in->sample; (i < end) && (status == OB_BUSY); i++) {
+        uint32_t place = (i < (uint32_t)OB_MAX_CELLS) ? i : (uint32_t)OB_MAX_CELLS;
+        uint32_t time = (star->time != NULL) ? star->time[i] : ((place * OB_TICKS_PER_CELL) + (OB_TICKS_PER_CELL / 2U));
+        uint32_t weight = (star->weight != NULL) ? star->weight[i] : (uint32_t)OB_UNIT_WEIGHT;
+        if (time < before) {
+            status = OB_ERR_SAMPLE_ORDER;
+        } else if ((star->flux[i] <= 0) || (weight == 0U)) {
+            /* missing */
+        } else if (time >= span) {
+            status = OB_ERR_SAMPLE_SPAN;
+        } else if ((time != before) || !is_repeat(star, i)) {
+            add_sample(&s->cell, &in->bin, time, (uint32_t)star->flux[i], weight);
         } else {
-            in->same_time = ((i > 0U) && (time[i] == time[i - 1U])) ? (in->same_time + 1U) : 0U;
-            add_sample(s, i, time[i] / OB_TICKS_PER_CELL, time[i] % OB_TICKS_PER_CELL);
+            /* nothing new */
         }
+        before = time;
     }
     in->sample = end;
-    bool last = (end == s->star.count) && (s->status == OB_BUSY);
+    in->last_time = before;
+    bool last = (end == star->count) && (status == OB_BUSY);
     if (last) {
-        close_cell(s);
-        if (in->occupied < OB_MIN_CELLS) {
-            s->status = OB_ERR_TOO_FEW_SAMPLES;
-        }
+        close_cell(&s->cell, &in->bin);
+        in->occupied = in->bin.occupied;
+        status = (in->occupied < OB_MIN_CELLS) ? OB_ERR_TOO_FEW_SAMPLES : status;
     }
+    s->status = status;
+    return last;
+}
+
+static bool add_up(ob_search *s)
+{
+    ob_range r;
+    bool last = ob_sweep(s, s->ingest.occupied, 4 * OB_UNIT_CELLS, &r);
+    uint64_t flux = 0U, weight = 0U;
+    for (int32_t k = r.from; k < r.to; k++) {
+        flux += s->cell.sum[k];
+        weight += s->cell.weight_sum[k];
+    }
+    s->ingest.total_flux += (int64_t)flux;
+    s->ingest.total_weight += (int64_t)weight;
     return last;
 }
 
@@ -124,11 +147,15 @@ static bool survey(ob_search *s)
     ob_range r;
     bool last = ob_sweep(s, in->occupied, OB_UNIT_CELLS, &r);
     ob_real scale = ob_div(ob_int((int64_t)in->occupied * OB_UNIT_WEIGHT), ob_int(in->total_weight));
-    int32_t shift = -scale.e; /* 22 to 53, since a weight is 1 to 2^31 */
+    uint32_t raw = 0U;
+    uint16_t scaled = 0U;
     for (int32_t k = r.from; k < r.to; k++) {
         int32_t i = index[k];
-        uint64_t twice = ((uint64_t)s->cell.weight_sum[k] * (uint32_t)scale.m) >> (shift - 1);
-        s->cell.base[i] = (uint16_t)ob_clamp64((int64_t)((twice + 1U) >> 1), 1, OB_WEIGHT_MAX);
+        if (s->cell.weight_sum[k] != raw) {
+            raw = s->cell.weight_sum[k];
+            scaled = (uint16_t)ob_clamp(ob_to_fixed(ob_mul(ob_int(raw), scale), 0), 1, OB_WEIGHT_MAX);
+        }
+        s->cell.base[i] = scaled;
         int32_t gap = (k == 0) ? INT32_MAX : (i - index[k - 1] - 1);
         if (gap > OB_RUN_GAP) {
             s->cell.runs[in->runs].from = i;
@@ -180,6 +207,7 @@ static bool mark_edges(ob_search *s)
 static bool measure_scatter(ob_search *s)
 {
     const uint32_t *flux = s->cell.sum;
+    ob_level_memo memo = {1U, 0};
     ob_range r;
     bool last = ob_sweep(s, s->ingest.occupied - 2, OB_UNIT_CELLS, &r);
     if (r.from == 0) {
@@ -187,7 +215,7 @@ static bool measure_scatter(ob_search *s)
     }
     for (int32_t k = r.from; k < r.to; k++) {
         int32_t bend = (int32_t)flux[k + 1] - (int32_t)((flux[k] + flux[k + 2]) / 2U);
-        int32_t level = ob_level(s->cell.base[s->cell.scratch[k + 1]]) - (8 * OB_OCTAVE);
+        int32_t level = ob_level_again(&memo, s->cell.base[s->cell.scratch[k + 1]]) - (8 * OB_OCTAVE);
         ob_spread_add(&s->spread, bend, level);
     }
     if (last) {
@@ -240,7 +268,10 @@ bool ob_ingest(ob_search *s)
         finished = clear(s);
         break;
     case BIN:
-        finished = bin(s);
+        finished = bin_samples(s);
+        break;
+    case ADD_UP:
+        finished = add_up(s);
         break;
     case SURVEY:
         finished = survey(s);

@@ -3,16 +3,23 @@
 
 #include "bank.h"
 
-void ob_fold(const uint32_t *table, const uint32_t *offsets, int32_t events, int32_t count,
-             bool more, int32_t *signal, uint32_t *weight)
+static inline void put(int32_t *signal, uint32_t *weight, bool more, uint32_t sum)
 {
-    for (int32_t j = 0; j < count; j += OB_LANES) {
+    *signal = (more ? *signal : 0) + ((int32_t)sum >> 16);
+    *weight = (more ? *weight : 0U) + (sum & 0xFFFFU);
+}
+
+void ob_fold(const ob_table *table, const ob_time *events, int32_t count, const ob_row *row)
+{
+    const uint32_t *boxes[OB_UNIT_EVENTS];
+    for (int32_t k = 0; k < count; k++) {
+        boxes[k] = &table->words[ob_table_index(table, (int32_t)(events[k] >> 32))];
+    }
+    for (int32_t j = row->first; j < (row->first + row->count); j += OB_LANES) {
         /* Written out so that the sums stay in registers on a processor without vectors. */
-        uint32_t sum[OB_LANES];
         uint32_t s0 = 0U, s1 = 0U, s2 = 0U, s3 = 0U, s4 = 0U, s5 = 0U, s6 = 0U, s7 = 0U;
-        const uint32_t *columns = &table[j];
-        for (int32_t k = 0; k < events; k++) {
-            const uint32_t *box = &columns[offsets[k]];
+        for (int32_t k = 0; k < count; k++) {
+            const uint32_t *box = &boxes[k][j];
             s0 += box[0];
             s1 += box[1];
             s2 += box[2];
@@ -22,18 +29,17 @@ void ob_fold(const uint32_t *table, const uint32_t *offsets, int32_t events, int
             s6 += box[6];
             s7 += box[7];
         }
-        sum[0] = s0;
-        sum[1] = s1;
-        sum[2] = s2;
-        sum[3] = s3;
-        sum[4] = s4;
-        sum[5] = s5;
-        sum[6] = s6;
-        sum[7] = s7;
-        for (int32_t lane = 0; lane < OB_LANES; lane++) {
-            signal[j + lane] = (more ? signal[j + lane] : 0) + ((int32_t)sum[lane] >> 16);
-            weight[j + lane] = (more ? weight[j + lane] : 0U) + (sum[lane] & 0xFFFFU);
-        }
+        int32_t *signal = &row->signal[j];
+        uint32_t *weight = &row->weight[j];
+        bool more = row->more;
+        put(&signal[0], &weight[0], more, s0);
+        put(&signal[1], &weight[1], more, s1);
+        put(&signal[2], &weight[2], more, s2);
+        put(&signal[3], &weight[3], more, s3);
+        put(&signal[4], &weight[4], more, s4);
+        put(&signal[5], &weight[5], more, s5);
+        put(&signal[6], &weight[6], more, s6);
+        put(&signal[7], &weight[7], more, s7);
     }
 }
 

@@ -12,19 +12,31 @@
 #define OB_BOX_SIGNAL_MAX 511
 #define OB_BOX_WEIGHT_MAX 1023
 
+/* The box that starts at cell i is in line (i + front) % stride, column (i + front) / stride. */
+typedef struct {
+    const uint32_t *words;
+    int32_t front, stride, columns;
+    uint32_t inverse; /* 2^31 / stride + 1: divides exactly while (i + front) * stride < 2^31 */
+} ob_table;
+
+/* Sums for up to OB_UNIT_FIDUCIALS neighbouring fiducials of a row. */
+typedef struct {
+    int32_t first, count; /* columns beyond the row's first fiducial; rounded up to OB_LANES */
+    bool more;            /* add to the sums, instead of setting them */
+    int32_t *signal;      /* of the whole row */
+    uint32_t *weight;
+} ob_row;
+
 typedef struct ob_kernels {
-    /* For j below `count`, rounded up to OB_LANES: sums table[offsets[k] + j] over the events,
-     * and sets signal[j] and weight[j] to the two halves, or with `more` adds the halves. */
-    void (*fold)(const uint32_t *table, const uint32_t *offsets, int32_t events, int32_t count,
-                 bool more, int32_t *signal, uint32_t *weight);
+    /* Sums the boxes that start at the cells of these events, and those to their right. */
+    void (*fold)(const ob_table *table, const ob_time *events, int32_t count, const ob_row *row);
     /* The first j from `from` with signal > 0 and signal^2 > weight * limit / 256, or `count`.
      * May read up to `count` rounded up to OB_LANES. */
     int32_t (*sieve)(const int32_t *signal, const uint32_t *weight, int32_t from, int32_t count,
                      uint32_t limit);
 } ob_kernels;
 
-void ob_fold(const uint32_t *table, const uint32_t *offsets, int32_t events, int32_t count,
-             bool more, int32_t *signal, uint32_t *weight);
+void ob_fold(const ob_table *table, const ob_time *events, int32_t count, const ob_row *row);
 int32_t ob_sieve(const int32_t *signal, const uint32_t *weight, int32_t from, int32_t count,
                  uint32_t limit);
 

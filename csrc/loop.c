@@ -38,16 +38,16 @@ uint32_t ob_lookup(const uint8_t *list, uint32_t count, ob_q16 amplitude, ob_q16
 
 static ob_q16 amplitude(const ob_search *s)
 {
-    return ob_min(ob_to_fixed(ob_larger(s->loop.floor, s->signal.snr), 16), AMPLITUDE_MAX);
+    return ob_min(ob_to_fixed(ob_max(s->loop.floor, s->signal.snr), 16), AMPLITUDE_MAX);
 }
 
 /* The smallest D1 in the bank says when no fiducial that is left can matter. */
 static bool find_faintest(ob_search *s)
 {
     ob_range r;
-    bool last = ob_sweep(s, s->grid.bands, 16, &r);
+    bool last = ob_sweep(s, s->scan.bands.to - s->scan.bands.from, 16, &r);
     for (int32_t b = r.from; b < r.to; b++) {
-        ob_read_band(s->bank, b, &s->loop.band);
+        ob_read_band(s->bank, s->scan.bands.from + b, &s->loop.band);
         s->loop.faintest_d1 = ob_min(s->loop.faintest_d1, ob_signed_byte(s->loop.band.list[0]));
     }
     return last;
@@ -62,7 +62,7 @@ static bool look_up(ob_search *s)
     ob_stop stop = (loop->visit < s->grid.visits) ? OB_STOP_CONFIDENT : OB_STOP_LIMIT;
     if (go_on) {
         const ob_fiducial *fiducial = &s->scan.best[loop->visit];
-        ob_q16 y1 = ob_to_fixed(ob_fiducial_y1(fiducial), 16);
+        ob_q16 y1 = ob_to_fixed(ob_sqrt(fiducial->square), 16);
         go_on = reachable(loop->faintest_d1, amplitude(s), y1);
         if (go_on) {
             ob_band *band = &loop->band;
@@ -86,7 +86,7 @@ static bool look_up(ob_search *s)
 static void begin_projection(ob_loop_state *loop)
 {
     ob_time start = (loop->fiducial.epoch - (loop->fiducial.width / 2)) + (OB_CELL / 2);
-    ob_walk_begin(&loop->walk, start, loop->fiducial.period, 0, loop->band.width);
+    ob_walk_begin(&loop->walk, start, loop->fiducial.period, ob_invert(loop->fiducial.period), 0, loop->band.width);
     for (int32_t m = 0; m < 4; m++) {
         loop->raw[m] = 0;
         loop->total[m] = 0;
@@ -156,7 +156,7 @@ static void orthonormalise(ob_search *s)
     }
     for (int32_t m = 0; !s->options.detrend && (m < 4); m++) {
         /* The star's level was taken from the same data. */
-        ob_real share = ob_div(total[m], ob_int(s->noise.total_weight));
+        ob_real share = ob_mul(total[m], s->noise.level_share);
         for (int32_t n = 0; n <= m; n++) {
             gram.at[m][n] = ob_sub(gram.at[m][n], ob_mul(share, total[n]));
         }
@@ -190,12 +190,9 @@ static void place_template(ob_search *s, const ob_entry *entry)
     ob_loop_state *loop = &s->loop;
     const ob_box *fiducial = &loop->fiducial;
     int32_t width = loop->band.width;
-    ob_real stretch = ob_scale(ob_ratio(entry->drift * width, s->grid.cells), -6);
-    ob_time from_middle = fiducial->epoch - ((s->grid.cells / 2) * OB_CELL);
-    loop->trial.period = fiducial->period + ob_to_fixed64(ob_mul(stretch, ob_int(fiducial->period)), 0);
-    loop->trial.period = ob_clamp64(loop->trial.period, s->grid.period_min, s->grid.period_max);
-    loop->trial.epoch = fiducial->epoch + ((entry->epoch * width) * (OB_CELL / 128))
-                        + ob_to_fixed64(ob_mul(stretch, ob_int(from_middle)), 0);
+    ob_set_box(&loop->trial, fiducial);
+    ob_drift(s, &loop->trial, (entry->drift * width) * (OB_CELL / 128));
+    loop->trial.epoch += (entry->epoch * width) * (OB_CELL / 128);
     loop->trial.width = ob_clamp64((entry->duration * width) * (OB_CELL / 256), OB_CELL, OB_MAX_WIDTH * OB_CELL);
 }
 
@@ -226,7 +223,7 @@ bool ob_loop(ob_search *s)
     case START:
         loop->visit = 0;
         loop->faintest_d1 = ONE;
-        s->signal.snr = ob_int(0);
+        s->signal.snr = 0;
         loop->phase = FAINTEST;
         break;
     case FAINTEST:
@@ -256,7 +253,7 @@ bool ob_loop(ob_search *s)
     default:
         /* MOPED misranks peaks far from its fiducial, so the full data have the last word. */
         if (ob_score_box(s, &loop->trial, false)) {
-            if (ob_less(s->signal.snr, s->score.snr)) {
+            if (s->signal.snr < s->score.snr) {
                 s->signal.snr = s->score.snr;
                 ob_set_box(&s->signal.box, &loop->trial);
             }

@@ -2,7 +2,7 @@
 #include "stages.h"
 
 #define PATCH_REACH 6 /* patches of three hours, on either side, that set a cell's weight */
-#define UNIT_PATCHES 4
+#define UNIT_PATCHES 8
 #define FEWEST_BOXES 16
 
 /* 16 sqrt(v), to within 1%, for v from 1 to 2^16. */
@@ -18,32 +18,33 @@ static int32_t patch_size(const ob_search *s) { return ob_clamp(s->grid.day / 8,
 /* Leaves each patch's mean |innovation| at unit weight in `sum`, and its count in `weight_sum`. */
 static bool measure_patches(ob_search *s)
 {
+    const ob_arrays *c = &s->cell;
     int32_t size = patch_size(s);
+    uint32_t weight = OB_UNIT_WEIGHT, root_weight = 256U;
     ob_range r;
-    bool last = ob_sweep(s, ((s->grid.cells - 1) / size) + 1, UNIT_PATCHES, &r);
+    bool last = ob_sweep(s, ((s->grid.cells - 1) / size) + 1, ob_max(OB_UNIT_CELLS / size, 1), &r);
     if (r.from == 0) {
         ob_spread_clear(&s->spread);
     }
     for (int32_t patch = r.from; patch < r.to; patch++) {
-        uint32_t count = 0U;
-        uint64_t total = 0U;
-        for (int32_t i = patch * size; i < ob_min((patch + 1) * size, s->grid.cells); i++) {
-            if ((s->cell.marks[i] & (OB_LIVE | OB_FILLED | OB_DEEP)) == OB_LIVE) {
-                uint32_t weight = (s->cell.base[i] * s->noise.gain[s->cell.age[i]]) >> 16;
-                if (weight > 0U) {
-                    uint64_t scaled = ((uint64_t)ob_magnitude(s->cell.scratch[i]) * root(weight)) >> 8;
-                    ob_spread_add(&s->spread, (int32_t)scaled, 0);
-                    total += scaled;
-                    count++;
-                }
+        int32_t end = ob_min((patch + 1) * size, s->grid.cells);
+        uint32_t count = 0U, total = 0U; /* of at most 256 terms below 2^24 */
+        for (int32_t i = patch * size; i < end; i++) {
+            uint32_t own = (c->base[i] * s->noise.gain[c->age[i]]) >> 16;
+            if (((c->marks[i] & (OB_LIVE | OB_FILLED | OB_DEEP)) == OB_LIVE) && (own > 0U)) {
+                root_weight = (own == weight) ? root_weight : root(own);
+                weight = own;
+                total += (((uint32_t)ob_min(ob_abs(c->scratch[i]), 0x3FFFFF)) * root_weight) >> 8;
+                count++;
             }
         }
-        s->cell.sum[patch] = (count > 0U) ? ob_divide(total, count) : 0U;
-        s->cell.weight_sum[patch] = count;
+        c->sum[patch] = (count > 0U) ? (total / count) : 0U;
+        c->weight_sum[patch] = count;
+        ob_spread_add(&s->spread, (int32_t)c->sum[patch], 0);
     }
     if (last) {
-        s->noise.variance = ob_spread_variance(&s->spread);
-        s->noise.count = ob_to_fixed(ob_percent(ob_sqrt(s->noise.variance), 80), 0);
+        /* Undo the factor that turns a Gaussian's median square into its variance. */
+        s->noise.count = ob_to_fixed(ob_sqrt(ob_percent(ob_spread_median(&s->spread), 48)), 0);
     }
     return last;
 }
@@ -68,31 +69,39 @@ static uint32_t median_size(const ob_search *s, int32_t from, int32_t to)
     return sorted[count / 2];
 }
 
-/* The factor on the weights around a patch, Q8. It leaves 1 only by as much as the local noise
- * differs from the star's by more than two standard errors, so a steady star keeps even weights.
- * No patch counts for more than twice the median, so a transit does not discount itself. */
-static uint32_t local_factor(const ob_search *s, int32_t patch, int32_t patches)
+/* The noise of these patches over the star's, Q8, from 1/2 to 16. It leaves 1 only by as much as it
+ * differs by more than two standard errors, so that a steady star keeps even weights. */
+static int32_t local_noise(const ob_search *s, int32_t from, int32_t to, uint32_t cap)
 {
-    int32_t from = ob_max(patch - PATCH_REACH, 0);
-    int32_t to = ob_min(patch + PATCH_REACH + 1, patches);
-    uint32_t typical = (uint32_t)ob_clamp(s->noise.count, 1, 0x4000000);
-    uint32_t cap = (uint32_t)ob_min(2 * (int32_t)median_size(s, from, to), 16 * (int32_t)typical);
+    uint32_t typical = (uint32_t)ob_max(s->noise.count, 1);
     uint32_t count = 0U;
     uint64_t total = 0U;
     for (int32_t p = from; p < to; p++) {
         total += (uint64_t)((s->cell.sum[p] < cap) ? s->cell.sum[p] : cap) * s->cell.weight_sum[p];
         count += s->cell.weight_sum[p];
     }
-    uint32_t factor = 256U;
+    int32_t sure = 256;
     if (count > 0U) {
+        uint32_t mean = ((total >> 32) == 0U) ? ((uint32_t)total / count) : ob_divide(total, count);
+        int32_t ratio = ((mean / 16U) < typical) ? (int32_t)((mean << 8) / typical) : 4096;
         /* The mean of n absolute Gaussian values has a relative error of 0.755 / sqrt(n). */
-        int32_t ratio = (int32_t)ob_divide((uint64_t)ob_divide(total, count) << 8, typical);
         int32_t doubt = (387 * 16) / (int32_t)root(count);
-        int32_t sure = ob_clamp(256, ratio - doubt, ratio + doubt);
-        sure = ob_max(sure, 128);
-        factor = 0x1000000U / (uint32_t)(sure * sure);
+        sure = ob_max(ob_clamp(256, ratio - doubt, ratio + doubt), 128);
     }
-    return factor;
+    return sure;
+}
+
+/* The factor on the weights around a patch, Q8. No patch counts for more than twice the median, so a transit does not discount itself. */
+static uint32_t local_factor(const ob_search *s, int32_t patch, int32_t patches)
+{
+    int32_t from = ob_max(patch - PATCH_REACH, 0);
+    int32_t to = ob_min(patch + PATCH_REACH + 1, patches);
+    int32_t sure = local_noise(s, from, to, UINT32_MAX);
+    if (sure > 256) {
+        sure = local_noise(s, from, to, 2U * median_size(s, from, to));
+        sure = ob_max(sure, 256);
+    }
+    return 0x1000000U / (uint32_t)(sure * sure);
 }
 
 static bool weigh_patches(ob_search *s)
@@ -120,20 +129,21 @@ bool ob_follow_noise(ob_search *s)
 /* The variance per unit weight of the sums of boxes this wide, from the boxes whose ends have none
  * of the marks `avoid`. With too few of those, `*variance` stays as it is. Leaves their number
  * in the spread. */
-bool ob_measure_boxes(ob_search *s, int32_t width, uint8_t avoid, ob_real *variance)
+bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid, ob_real *variance)
 {
     const uint32_t *sum = s->cell.sum;
     const uint32_t *weight_sum = s->cell.weight_sum;
-    int32_t stride = (width + 2) / 3;
+    const uint8_t *marks = s->cell.marks;
+    ob_level_memo memo = {1U, 0};
     ob_range r;
     bool last = ob_sweep(s, ((s->grid.cells - width) / stride) + 1, OB_UNIT_CELLS, &r);
     if (r.from == 0) {
         ob_spread_clear(&s->spread);
     }
-    for (int32_t i = r.from * stride; i < (r.to * stride); i += stride) {
+    for (int32_t i = r.from * stride, end = r.to * stride; i < end; i += stride) {
         uint32_t weight = weight_sum[i + width] - weight_sum[i];
-        if ((weight > 0U) && (((s->cell.marks[i] | s->cell.marks[(i + width) - 1]) & avoid) == 0U)) {
-            ob_spread_add(&s->spread, (int32_t)(sum[i + width] - sum[i]), -ob_level(weight));
+        if ((weight > 0U) && ((avoid == 0U) || (((marks[i] | marks[(i + width) - 1]) & avoid) == 0U))) {
+            ob_spread_add(&s->spread, (int32_t)(sum[i + width] - sum[i]), -ob_level_again(&memo, weight));
         }
     }
     if (last && (s->spread.count >= ((width == 1) ? 1 : FEWEST_BOXES))) {
@@ -142,18 +152,16 @@ bool ob_measure_boxes(ob_search *s, int32_t width, uint8_t avoid, ob_real *varia
     return last;
 }
 
+/* Between the measured widths the variance of the whole box runs straight, which is exact both for
+ * white noise and for a random walk. */
 ob_real ob_box_variance(const ob_search *s, ob_time width)
 {
     const ob_noise_state *n = &s->noise;
-    int32_t k = 0;
-    while (((k + 1) < n->widths) && (ob_measured_width(k + 1) <= ob_cell_of(width))) {
-        k++;
-    }
+    int32_t k = ob_clamp(ob_bits((uint32_t)ob_cell_of(width)) - 1, 0, n->widths - 1);
     ob_real variance = n->box[k];
     if (((k + 1) < n->widths) && (width > OB_CELL)) {
-        int32_t low = ob_measured_width(k);
-        int32_t part = ((int32_t)(width >> 16) - (low * 0x10000)) / (ob_measured_width(k + 1) - low);
-        variance = ob_add(variance, ob_mul(ob_sub(n->box[k + 1], variance), ob_fixed(part, 16)));
+        uint32_t part = 0x8000U - (0x80000000U / (uint32_t)(width >> (16 + k))); /* 1 - 2^k / width, Q15 */
+        variance = ob_add(variance, ob_mul(ob_sub(n->box[k + 1], variance), ob_fixed(part, 14)));
     }
     return variance;
 }
@@ -172,5 +180,5 @@ ob_real ob_excess_variance(const ob_search *s, ob_time width)
     }
     ob_real predicted = ob_mul(s->noise.variance, ob_fixed(norm, 24 + 8 + (2 * OB_U_SHIFT)));
     ob_real measured = ob_mul(ob_box_variance(s, cells * OB_CELL), ob_int(cells));
-    return ob_larger(ob_div(measured, predicted), ob_int(1));
+    return ob_max(ob_div(measured, predicted), OB_WHOLE(1));
 }

@@ -4,9 +4,8 @@
 #define NEAR 3               /* cells within which a neighbour can vouch against a low cell */
 #define FLARE_SQUARE 18      /* squared S/N from which a brightening is a flare */
 #define SPIKE_SQUARE 25      /* and from which one low cell may be a spike */
-#define DIP_SQUARE 9
+#define FLARE_WIDTHS 3       /* a flare is sought in boxes of 1, 2 and 4 cells */
 #define DEEP_SQUARE 20
-#define UNIT_SUSPECTS 64
 
 /* ---- Before there is a noise model: the cells as ingest lists them ---- */
 
@@ -66,6 +65,12 @@ bool ob_remove_spikes(ob_search *s)
  * Deep transits would teach the noise model that the star wanders, and it would then see little
  * of them but their edges. So dips of two hours that stand out of the bare residual are marked. */
 
+/* Whether a box is a dip with sum^2 / weight above the limit. */
+static inline bool stands_out(int32_t sum, uint32_t weight, uint32_t limit)
+{
+    return (sum > 0) && ((uint64_t)ob_times(sum, sum) > ((uint64_t)weight * limit));
+}
+
 static bool sum_residuals(ob_search *s)
 {
     ob_range r;
@@ -91,7 +96,7 @@ static bool mark_dips(ob_search *s, int32_t width)
     for (int32_t i = r.from; i < r.to; i++) {
         int32_t sum = (int32_t)(s->cell.sum[i + width] - s->cell.sum[i]);
         uint32_t weight = s->cell.weight_sum[i + width] - s->cell.weight_sum[i];
-        if ((sum > 0) && ((uint64_t)((int64_t)sum * sum) > ((uint64_t)weight * limit))) {
+        if (stands_out(sum, weight, limit)) {
             for (int32_t j = i; j < (i + width); j++) {
                 s->noise.deep += ((s->cell.marks[j] & OB_DEEP) == 0U) ? 1 : 0;
                 s->cell.marks[j] |= OB_DEEP;
@@ -110,7 +115,7 @@ bool ob_mark_deep_dips(ob_search *s)
         n->box[0] = ob_int(INT32_MAX);
         finished = sum_residuals(s);
     } else if (n->step == 1) {
-        finished = ob_measure_boxes(s, width, 0U, &n->box[0]);
+        finished = ob_measure_boxes(s, width, width, 0U, &n->box[0]);
     } else {
         finished = mark_dips(s, width);
     }
@@ -122,60 +127,28 @@ bool ob_mark_deep_dips(ob_search *s)
  * Under C^-1 a dip has bright flanks and a flare has dark ones, but a flank is always weaker than
  * its cause. So a feature is removed only if no dip near it explains the data better. */
 
-/* A test of boxes of one width against a squared S/N. */
-typedef struct {
-    int32_t width;
-    uint32_t limit; /* on sum^2 / weight */
-    int32_t level;  /* of the variance */
-} box_test;
-
-static void prepare(const ob_search *s, int32_t index, int32_t square, box_test *test)
+/* The level of the squared S/N of the box of 2^k cells from cell i, with the box's sign. */
+static int32_t strength(const ob_search *s, int32_t i, int32_t k)
 {
-    ob_real variance = s->noise.box[index];
-    test->width = ob_measured_width(index);
-    test->limit = (uint32_t)ob_to_fixed(ob_mul(variance, ob_int(square)), 0) + 1U;
-    test->level = ob_level((uint32_t)variance.m) + (OB_OCTAVE * ob_max(variance.e, -64));
-}
-
-/* The level of the squared S/N of the box from cell i, with its sign; 0 below the test's limit. */
-static int32_t strength(const ob_search *s, int32_t i, const box_test *test)
-{
-    int32_t end = ob_min(i + test->width, s->grid.cells);
-    int32_t sum = (int32_t)(s->cell.sum[end] - s->cell.sum[i]);
-    uint32_t weight = s->cell.weight_sum[end] - s->cell.weight_sum[i];
-    int32_t level = 0;
-    if ((uint64_t)((int64_t)sum * sum) > ((uint64_t)weight * test->limit)) {
-        level = ob_max((2 * ob_level(ob_magnitude(sum))) - ob_level(weight) - test->level, 1);
-    }
+    int32_t from = ob_clamp(i, 0, s->grid.cells);
+    int32_t to = ob_clamp(i + (1 << k), 0, s->grid.cells);
+    int32_t sum = (int32_t)(s->cell.sum[to] - s->cell.sum[from]);
+    uint32_t weight = s->cell.weight_sum[to] - s->cell.weight_sum[from];
+    int32_t level = (2 * ob_level(ob_magnitude(sum))) - ob_level(weight) - ob_real_level(s->noise.box[k]);
+    level = (weight > 0U) ? ob_max(level, 0) : 0;
     return (sum < 0) ? -level : level;
 }
 
-/* Leaves in `scratch` the strength of the strongest dip of two cells or more that starts or ends
- * at each cell. */
-static bool find_dips(ob_search *s)
+/* Whether a dip of two cells or more that starts or ends near a feature is stronger than `level`. */
+static bool dip_is_stronger(const ob_search *s, ob_range near, int32_t level)
 {
-    int32_t *dips = s->cell.scratch;
-    ob_range r;
-    bool last;
-    if (s->noise.width == 0) {
-        last = ob_sweep(s, s->grid.cells, 4 * OB_UNIT_CELLS, &r);
-        for (int32_t i = r.from; i < r.to; i++) {
-            dips[i] = 0;
-        }
-    } else {
-        box_test test;
-        prepare(s, s->noise.width, DIP_SQUARE, &test);
-        int32_t stride = (test.width + 5) / 6;
-        last = ob_sweep(s, ((s->grid.cells - test.width) / stride) + 1, OB_UNIT_CELLS, &r);
-        for (int32_t i = r.from * stride; i < (r.to * stride); i += stride) {
-            int32_t level = strength(s, i, &test);
-            if (level > 0) {
-                dips[i] = ob_max(dips[i], level);
-                dips[(i + test.width) - 1] = ob_max(dips[(i + test.width) - 1], level);
-            }
+    bool stronger = false;
+    for (int32_t k = 1; (k < s->noise.widths) && !stronger; k++) {
+        for (int32_t j = near.from; (j < near.to) && !stronger; j++) {
+            stronger = (strength(s, j, k) >= level) || ((k > 2) && (strength(s, (j + 1) - (1 << k), k) >= level));
         }
     }
-    return ob_advance(&s->noise.width, last, s->noise.widths - 1);
+    return stronger;
 }
 
 static void remove_cells(ob_search *s, int32_t from, int32_t count)
@@ -186,59 +159,56 @@ static void remove_cells(ob_search *s, int32_t from, int32_t count)
     }
 }
 
-/* Judges a feature at cell i of this strength and width against its surroundings. */
-static void judge(ob_search *s, int32_t i, int32_t level, int32_t width, const box_test *single)
+/* Weighs the feature at cell i against its surroundings. */
+static void judge(ob_search *s, int32_t i)
 {
-    int32_t reach = s->grid.order + 2;
-    int32_t dip = 0, spike = 0, flare = 0;
-    for (int32_t j = ob_max(i - reach, 0); j < ob_min(i + width + reach, s->grid.cells); j++) {
-        int32_t alone = strength(s, j, single);
-        dip = ob_max(dip, s->cell.scratch[j]);
-        spike = ob_max(spike, alone);
-        flare = ob_max(flare, -alone);
+    int32_t level = strength(s, i, 0);
+    int32_t width = 1;
+    bool is_spike = level >= ob_level(SPIKE_SQUARE);
+    for (int32_t k = 1; !is_spike && (k < ob_min(FLARE_WIDTHS, s->noise.widths)); k++) {
+        int32_t brightening = strength(s, i, k);
+        width = (brightening < level) ? (1 << k) : width;
+        level = ob_min(level, brightening);
     }
-    if (level > 0) {
-        /* Half an octave is 19% in S/N. */
-        if ((level > (dip + (OB_OCTAVE / 2))) && (level >= spike) && (level > flare)) {
-            remove_cells(s, i, 1);
-        }
-    } else if ((-level > dip) && (-level > spike) && (-level >= flare)) {
+    ob_range near;
+    near.from = i - (s->grid.order + 2);
+    near.to = i + width + s->grid.order + 2;
+    bool strongest = is_spike || (-level >= ob_level(FLARE_SQUARE));
+    for (int32_t j = near.from; (j < near.to) && strongest; j++) {
+        strongest = ob_abs(strength(s, j, 0)) <= ob_abs(level);
+    }
+    /* The box may miss a dip's edges, so a dip wins even if it is a little weaker. An octave is a
+     * factor of 1.41 in S/N. */
+    if (strongest && !dip_is_stronger(s, near, ob_abs(level) - (OB_OCTAVE / (is_spike ? 2 : 4)))) {
         /* A flare decays for about an hour more for each doubling of its S/N. */
-        int32_t doublings = ob_max(-level - ob_level(FLARE_SQUARE), 0) / OB_OCTAVE;
-        remove_cells(s, i, width + ob_min((doublings * s->grid.day) / 48, OB_RUN_GAP));
-    } else {
-        /* the flank of something stronger */
+        int32_t octaves = ob_max(-level - ob_level(FLARE_SQUARE), 0) / OB_OCTAVE;
+        remove_cells(s, i, width + ob_min((octaves * s->grid.day) / 48, OB_RUN_GAP));
     }
 }
 
-static bool remove_unexplained(ob_search *s)
-{
-    box_test spike, flare[3];
-    ob_range r;
-    bool last = ob_sweep(s, s->grid.cells, UNIT_SUSPECTS, &r);
-    prepare(s, 0, SPIKE_SQUARE, &spike);
-    for (int32_t k = 0; k < 3; k++) {
-        prepare(s, ob_min((k * (k + 1)) / 2, s->noise.widths - 1), FLARE_SQUARE, &flare[k]);
-    }
-    for (int32_t i = r.from; i < r.to; i++) {
-        int32_t level = ob_max(strength(s, i, &spike), 0);
-        int32_t width = 1;
-        for (int32_t k = 0; (k < 3) && (level <= 0); k++) {
-            int32_t brightening = strength(s, i, &flare[k]);
-            if (brightening < level) {
-                level = brightening;
-                width = flare[k].width;
-            }
-        }
-        if (level != 0) {
-            judge(s, i, level, width, &flare[0]);
-        }
-    }
-    return last;
-}
-
+/* A unit screens cells up to the first suspect, and judges that one. */
 bool ob_remove_flares(ob_search *s)
 {
-    bool finished = (s->noise.step == 0) ? find_dips(s) : remove_unexplained(s);
-    return ob_advance(&s->noise.step, finished, 1);
+    const uint32_t *sum = s->cell.sum;
+    const uint32_t *weight = s->cell.weight_sum;
+    int32_t cells = s->grid.cells;
+    uint32_t limit[FLARE_WIDTHS];
+    for (int32_t k = 0; k < FLARE_WIDTHS; k++) {
+        ob_real variance = s->noise.box[ob_min(k, s->noise.widths - 1)];
+        limit[k] = (uint32_t)ob_to_fixed(ob_mul(variance, OB_WHOLE(FLARE_SQUARE)), 0);
+    }
+    int32_t i = s->cursor;
+    int32_t end = ob_min(i + OB_UNIT_CELLS, cells);
+    bool suspect = false;
+    for (; (i < end) && !suspect; i++) {
+        int32_t second = ob_min(i + 2, cells), fourth = ob_min(i + 4, cells);
+        suspect = stands_out(ob_abs((int32_t)(sum[i + 1] - sum[i])), weight[i + 1] - weight[i], limit[0])
+                  || stands_out((int32_t)(sum[i] - sum[second]), weight[second] - weight[i], limit[1])
+                  || stands_out((int32_t)(sum[i] - sum[fourth]), weight[fourth] - weight[i], limit[2]);
+    }
+    if (suspect) {
+        judge(s, i - 1);
+    }
+    s->cursor = (i < cells) ? i : 0;
+    return i == cells;
 }

@@ -1,24 +1,52 @@
 /* Scaled integers: see real.h. */
 #include "real.h"
 
-#define ZERO_EXPONENT (-0x100000) /* below any other, so that 0 aligns and compares as it should */
+/* Both kinds of division are exact, so they give the same bits. */
+#if (UINTPTR_MAX > 0xFFFFFFFFU) && !defined(OB_NARROW_DIVISION)
+#define WIDE_DIVISION
+#endif
+
+#define LEADING_ONE 0x800000U
+#define BIAS 151 /* the value is the 24-bit mantissa times 2^(exponent - BIAS) */
 #define LN2_Q30 744261118
 
-static ob_real pack(bool negative, uint32_t mantissa, int32_t exponent)
+#define TWICE(x) x, x
+#define EIGHT(x) TWICE(x), TWICE(x), TWICE(x), TWICE(x)
+#define THIRTY_TWO(x) EIGHT(x), EIGHT(x), EIGHT(x), EIGHT(x)
+const uint8_t ob_bits_in_byte[256] = {
+    0, 1, TWICE(2), TWICE(3), TWICE(3), EIGHT(4), EIGHT(5), EIGHT(5), THIRTY_TWO(6), THIRTY_TWO(7),
+    THIRTY_TWO(7), THIRTY_TWO(8), THIRTY_TWO(8), THIRTY_TWO(8), THIRTY_TWO(8)};
+
+static inline uint32_t mantissa_of(ob_real a) { return ((uint32_t)ob_abs(a) & (LEADING_ONE - 1U)) | LEADING_ONE; }
+static inline int32_t exponent_of(ob_real a) { return ob_abs(a) >> 23; }
+
+/* From a mantissa of exactly 25 bits, of which the last is rounded away. `sign` is 0 or -1. */
+static inline ob_real pack(int32_t sign, uint32_t mantissa, int32_t exponent)
 {
-    ob_real r;
-    r.m = negative ? -(int32_t)mantissa : (int32_t)mantissa;
-    r.e = (mantissa == 0U) ? ZERO_EXPONENT : exponent;
-    return r;
+    int32_t size = (ob_clamp(exponent, 0, 254) * (int32_t)LEADING_ONE)
+                   + (int32_t)(((mantissa + 1U) >> 1) - LEADING_ONE);
+    return (((exponent > 0) ? size : 0) ^ sign) - sign;
+}
+
+/* From a mantissa of any length, times 2^(exponent - BIAS). */
+static inline ob_real normalise(int32_t sign, uint32_t mantissa, int32_t exponent)
+{
+    int32_t bits = ob_bits(mantissa | 1U);
+    return pack(sign, (mantissa << (32 - bits)) >> 7, (mantissa != 0U) ? ((exponent + bits) - 24) : 0);
 }
 
 ob_real ob_fixed(int64_t value, int32_t fractional_bits)
 {
-    uint64_t size = (value < 0) ? (0U - (uint64_t)value) : (uint64_t)value;
+    int32_t sign = (int32_t)(value >> 32) >> 31;
+    uint64_t size = ((uint64_t)value ^ (uint64_t)(int64_t)sign) - (uint64_t)(int64_t)sign;
     uint32_t high = (uint32_t)(size >> 32);
-    int32_t excess = ((high != 0U) ? (32 + ob_bits(high)) : ob_bits((uint32_t)size)) - 31;
-    uint32_t mantissa = (excess > 0) ? (uint32_t)(size >> excess) : ((uint32_t)size << -excess);
-    return pack(value < 0, mantissa, excess - fractional_bits);
+    uint32_t mantissa = (uint32_t)size;
+    int32_t excess = 0;
+    if (high != 0U) {
+        excess = ob_bits(high);
+        mantissa = (high << (32 - excess)) | ((mantissa >> 1) >> (excess - 1));
+    }
+    return normalise(sign, mantissa, (BIAS + excess) - fractional_bits);
 }
 
 ob_real ob_int(int64_t value) { return ob_fixed(value, 0); }
@@ -28,132 +56,117 @@ ob_real ob_ratio(int32_t numerator, int32_t denominator)
     return ob_div(ob_int(numerator), ob_int(denominator));
 }
 
-int64_t ob_to_fixed64(ob_real a, int32_t fractional_bits)
-{
-    int32_t shift = a.e + fractional_bits;
-    uint32_t mantissa = ob_magnitude(a.m);
-    uint64_t size = 0U;
-    if (shift > 31) {
-        size = (uint64_t)1U << 62;
-    } else if (shift >= 0) {
-        size = (uint64_t)mantissa << shift;
-    } else if (shift > -32) {
-        size = ((mantissa >> (-shift - 1)) + 1U) >> 1;
-    } else {
-        /* rounds to 0 */
-    }
-    return (a.m < 0) ? -(int64_t)size : (int64_t)size;
-}
-
 int32_t ob_to_fixed(ob_real a, int32_t fractional_bits)
 {
-    return ob_saturate(ob_to_fixed64(a, fractional_bits), INT32_MAX);
+    int32_t shift = ((BIAS + 7) - exponent_of(a)) - fractional_bits;
+    uint32_t size = (((mantissa_of(a) << 8) >> ob_clamp(shift, 0, 31)) + 1U) >> 1;
+    size = (shift < 0) ? (uint32_t)INT32_MAX : ((shift > 31) ? 0U : size);
+    return ((int32_t)size ^ (a >> 31)) - (a >> 31);
+}
+
+int64_t ob_to_fixed64(ob_real a, int32_t fractional_bits)
+{
+    int32_t shift = ob_clamp((exponent_of(a) + fractional_bits) - BIAS, 0, 38);
+    int32_t most = ob_saturate(ob_to_fixed(a, fractional_bits - shift), 0x1000000);
+    return most * ((int64_t)1 << shift);
 }
 
 ob_real ob_add(ob_real a, ob_real b)
 {
-    int32_t exponent = ob_max(a.e, b.e);
-    int32_t first = ((exponent - a.e) > 30) ? 0 : (a.m >> (exponent - a.e));
-    int32_t second = ((exponent - b.e) > 30) ? 0 : (b.m >> (exponent - b.e));
-    return ob_fixed((int64_t)first + second, -exponent);
+    ob_real large = (ob_abs(a) < ob_abs(b)) ? b : a;
+    ob_real small = (a ^ b) ^ large;
+    int32_t gap = (small == 0) ? 31 : ob_min(exponent_of(large) - exponent_of(small), 31);
+    uint32_t opposite = (uint32_t)((a ^ b) >> 31);
+    uint32_t aligned = (mantissa_of(small) << 7) >> gap;
+    return normalise(large >> 31, (mantissa_of(large) << 7) + ((aligned ^ opposite) - opposite),
+                     exponent_of(large) - 7);
 }
 
-ob_real ob_sub(ob_real a, ob_real b)
+/* From a mantissa of 25 or 26 bits, unless an operand was 0. */
+static inline ob_real combine(ob_real a, ob_real b, uint32_t mantissa, int32_t exponent)
 {
-    return ob_add(a, pack(b.m > 0, ob_magnitude(b.m), b.e));
-}
-
-/* Packs a mantissa that may be one bit too long. */
-static ob_real pack_long(bool negative, uint32_t mantissa, int32_t exponent)
-{
-    uint32_t carry = mantissa >> 31;
-    return pack(negative, mantissa >> carry, exponent + (int32_t)carry);
+    uint32_t carry = mantissa >> 25;
+    return pack((a ^ b) >> 31, mantissa >> carry, ((a != 0) && (b != 0)) ? (exponent + (int32_t)carry) : 0);
 }
 
 ob_real ob_mul(ob_real a, ob_real b)
 {
-    uint64_t product = (uint64_t)ob_magnitude(a.m) * ob_magnitude(b.m);
-    return pack_long((a.m < 0) != (b.m < 0), (uint32_t)(product >> 30), a.e + b.e + 30);
+    uint64_t product = (uint64_t)(mantissa_of(a) << 5) * (mantissa_of(b) << 5);
+    return combine(a, b, (uint32_t)(product >> 32), (exponent_of(a) + exponent_of(b)) - 128);
 }
 
 ob_real ob_div(ob_real a, ob_real b)
 {
+#ifdef WIDE_DIVISION
+    uint32_t quotient = ob_divide((uint64_t)mantissa_of(a) << 25, mantissa_of(b));
+#else
+    /* Eight bits at a time, and one last. */
+    uint32_t divisor = mantissa_of(b);
+    uint32_t rest = mantissa_of(a);
     uint32_t quotient = 0U;
-    if (b.m != 0) {
-        quotient = ob_divide((uint64_t)ob_magnitude(a.m) << 31, ob_magnitude(b.m));
+    for (int32_t digit = 0; digit < 3; digit++) {
+        quotient = (quotient << 8) + ((rest << 8) / divisor);
+        rest = (rest << 8) % divisor;
     }
-    return pack_long((a.m < 0) != (b.m < 0), quotient, a.e - b.e - 31);
+    quotient = (quotient << 1) + (((rest << 1) >= divisor) ? 1U : 0U);
+#endif
+    return combine(a, b, quotient, (exponent_of(a) - exponent_of(b)) + 127);
 }
 
 ob_real ob_scale(ob_real a, int32_t power_of_two)
 {
-    return pack(a.m < 0, ob_magnitude(a.m), a.e + power_of_two);
+    return pack(a >> 31, mantissa_of(a) << 1, (a != 0) ? (exponent_of(a) + power_of_two) : 0);
 }
 
 ob_real ob_percent(ob_real a, int32_t percent) { return ob_mul(a, ob_ratio(percent, 100)); }
 
-ob_real ob_square(ob_real a) { return ob_mul(a, a); }
-
 ob_real ob_sqrt(ob_real a)
 {
-    ob_real result = pack(false, 0U, 0);
-    if (a.m > 0) {
-        int32_t shift = 30 + (int32_t)((uint32_t)a.e & 1U);
-        uint64_t square = (uint64_t)(uint32_t)a.m << shift; /* 2^60 to 2^62 */
-        /* A straight line is right to 4%, and each Newton step doubles the good digits. */
-        uint32_t root = 0x2D000000U + ((uint32_t)(square >> 30) / 3U);
-        for (int32_t i = 0; i < 3; i++) {
-            root = (root >> 1) + ((ob_divide(square, root) + (root & 1U)) >> 1);
-        }
-        result = ob_fixed((int64_t)root, (shift - a.e) / 2);
-    }
-    return result;
+    int32_t exponent = exponent_of(a);
+    uint32_t square = mantissa_of(a) << (7 + (exponent % 2)); /* 2^30 to 2^32 */
+    /* A straight line is right to 4%, and each Newton step doubles the good digits. */
+    uint32_t root = 23200U + ((square >> 16) * 43690U >> 16);
+    root = (root + (square / root)) >> 1;
+    root = (root + (square / root)) >> 1;
+    int32_t rest = (int32_t)(square - (root * root));
+    uint32_t fine = (root << 12) + (uint32_t)((rest * 2048) / (int32_t)root);
+    return (a > 0) ? normalise(0, fine, (exponent / 2) + 60) : 0;
 }
 
 ob_real ob_ln(ob_real a)
 {
-    int64_t log2 = 0;
-    if (a.m > 0) {
-        /* Squaring a number between 1 and 2 shifts the next bit of its logarithm into view. */
-        uint32_t m = (uint32_t)a.m;
-        log2 = (int64_t)a.e + 30;
-        for (int32_t i = 0; i < 24; i++) {
-            m = (uint32_t)(((uint64_t)m * m) >> 30);
-            log2 = (2 * log2) + (int64_t)(m >> 31);
-            m >>= m >> 31;
-        }
+    /* Squaring a number between 1 and 2 shifts the next bit of its logarithm into view. */
+    uint32_t m = mantissa_of(a) << 7;
+    int32_t log2 = exponent_of(a) - 128;
+    for (int32_t i = 0; i < 23; i++) {
+        m = (uint32_t)(((uint64_t)m * m) >> 30);
+        log2 = (2 * log2) + (int32_t)(m >> 31);
+        m >>= m >> 31;
     }
-    return ob_mul(ob_fixed(log2, 24), ob_fixed(LN2_Q30, 30));
+    return (a > 0) ? ob_fixed((int64_t)log2 * LN2_Q30, 53) : 0;
 }
 
 ob_real ob_exp(ob_real a)
 {
-    ob_real limited = ob_larger(ob_smaller(a, ob_int(128)), ob_int(-128));
-    int64_t log2 = ob_to_fixed64(ob_div(limited, ob_fixed(LN2_Q30, 30)), 32);
+    int64_t log2 = ((int64_t)ob_to_fixed(a, 24) * 1549082005) >> 22; /* by 1 / ln 2, to Q32 */
     uint32_t rest = (uint32_t)(((uint64_t)(uint32_t)log2 * (uint32_t)LN2_Q30) >> 32);
     uint32_t series = 0x40000000U;
-    for (uint32_t n = 11U; n > 0U; n--) {
+    for (uint32_t n = 9U; n > 0U; n--) {
         series = 0x40000000U + ((uint32_t)(((uint64_t)series * rest) >> 30) / n);
     }
     return ob_fixed((int64_t)series, 30 - (int32_t)(log2 >> 32));
 }
 
-ob_real ob_abs(ob_real a) { return pack(false, ob_magnitude(a.m), a.e); }
-
-bool ob_less(ob_real a, ob_real b)
+int64_t ob_invert(int64_t v)
 {
-    bool less = a.m < b.m;
-    if (((a.m < 0) == (b.m < 0)) && (a.e != b.e)) {
-        less = (a.e < b.e) != (a.m < 0);
-    }
-    return less;
+    uint32_t high = (uint32_t)(v >> 32);
+    int32_t bits = (high != 0U) ? (32 + ob_bits(high)) : ob_bits((uint32_t)v);
+    uint32_t top = (uint32_t)(((uint64_t)v << (64 - bits)) >> 32);
+    uint64_t inverse = (uint64_t)ob_divide((uint64_t)1U << 62, top) << 32;
+    return (int64_t)(inverse >> (bits - 18));
 }
 
-ob_real ob_larger(ob_real a, ob_real b) { return ob_less(a, b) ? b : a; }
-
-ob_real ob_smaller(ob_real a, ob_real b) { return ob_less(a, b) ? a : b; }
-
-#if (UINTPTR_MAX > 0xFFFFFFFFU) && !defined(OB_NARROW_DIVISION)
+#ifdef WIDE_DIVISION
 uint32_t ob_divide(uint64_t n, uint32_t d) { return (uint32_t)(n / d); }
 #else
 /* Long division in two digits of 16 bits. With the divisor's top bit set, the guess from its
@@ -199,7 +212,7 @@ void ob_cholesky(ob_matrix *a, int32_t rank)
         for (int32_t k = 0; k < i; k++) {
             pivot = ob_sub(pivot, ob_square(a->at[i][k]));
         }
-        a->at[i][i] = ob_less(rounding, pivot) ? ob_div(ob_int(1), ob_sqrt(pivot)) : ob_int(0);
+        a->at[i][i] = (rounding < pivot) ? ob_div(OB_WHOLE(1), ob_sqrt(pivot)) : 0;
     }
 }
 

@@ -11,12 +11,19 @@
 /* C99 leaves this to the compiler; the core relies on it. */
 typedef char ob_right_shift_keeps_the_sign[((-3 >> 1) == -2) ? 1 : -1];
 
-/* The value m * 2^e, with 2^30 <= |m| < 2^31 or m = 0. Operations truncate, so each has a
- * relative error below 2^-29. Division by zero, and the root or logarithm of a value that is
- * not positive, give 0. */
-typedef struct {
-    int32_t m, e;
-} ob_real;
+/* A scaled integer in one word: 8 bits of exponent over the 23 bits of a 24-bit mantissa that
+ * follow its leading 1, and the whole negated for a negative value. So 0, the sign, negation and
+ * every comparison are the integer's own; all other arithmetic needs the functions below.
+ *
+ * They round to within 2^-23, give 0 below 2^-127 and saturate at 2^128. Division by zero, and
+ * the root or logarithm of a value that is not positive, give 0. */
+typedef int32_t ob_real;
+
+/* The constant n / 2^fractional_bits, for n from 1 to 255. */
+#define OB_TOP_BIT(n) (((n) > 1) + ((n) > 3) + ((n) > 7) + ((n) > 15) + ((n) > 31) + ((n) > 63) + ((n) > 127))
+#define OB_SCALED(n, fractional_bits) \
+    ((ob_real)(((127 + OB_TOP_BIT(n) - (fractional_bits)) * 0x800000) + ((n) * (0x800000 >> OB_TOP_BIT(n)))))
+#define OB_WHOLE(n) OB_SCALED(n, 0)
 
 ob_real ob_fixed(int64_t value, int32_t fractional_bits);
 ob_real ob_int(int64_t value);
@@ -26,22 +33,22 @@ int64_t ob_to_fixed64(ob_real a, int32_t fractional_bits);
 int32_t ob_to_fixed(ob_real a, int32_t fractional_bits);
 
 ob_real ob_add(ob_real a, ob_real b);
-ob_real ob_sub(ob_real a, ob_real b);
+static inline ob_real ob_sub(ob_real a, ob_real b) { return ob_add(a, -b); }
 ob_real ob_mul(ob_real a, ob_real b);
 ob_real ob_div(ob_real a, ob_real b);
 ob_real ob_scale(ob_real a, int32_t power_of_two);
 ob_real ob_percent(ob_real a, int32_t percent);
-ob_real ob_square(ob_real a);
+static inline ob_real ob_square(ob_real a) { return ob_mul(a, a); }
 ob_real ob_sqrt(ob_real a);
-ob_real ob_ln(ob_real a);  /* absolute error below 2^-23 */
-ob_real ob_exp(ob_real a); /* the argument is limited to +-128 */
-ob_real ob_abs(ob_real a);
-ob_real ob_larger(ob_real a, ob_real b);
-ob_real ob_smaller(ob_real a, ob_real b);
-bool ob_less(ob_real a, ob_real b);
+ob_real ob_ln(ob_real a);  /* also has an absolute error, below 2^-22 */
+ob_real ob_exp(ob_real a);
 
 /* floor(n / d) for a quotient below 2^32, with no call into the compiler's library. */
 uint32_t ob_divide(uint64_t n, uint32_t d);
+
+/* 2^80 / v, truncated to 31 bits, for v from 2^18 up. Turns a period with 32 fractional bits into a
+ * frequency with 48, or back, for which ob_real has too few digits. */
+int64_t ob_invert(int64_t v);
 
 /* sin(2 pi turn / 2^32) with 14 fractional bits, to within 3 units. */
 int32_t ob_sine(uint32_t turn);
@@ -60,6 +67,7 @@ void ob_solve_upper(const ob_matrix *factor, int32_t rank, ob_real *v); /* v = L
 
 static inline int32_t ob_min(int32_t a, int32_t b) { return (a < b) ? a : b; }
 static inline int32_t ob_max(int32_t a, int32_t b) { return (a > b) ? a : b; }
+static inline int32_t ob_abs(int32_t a) { return (a < 0) ? -a : a; }
 static inline int32_t ob_clamp(int32_t v, int32_t low, int32_t high)
 {
     return ob_min(ob_max(v, low), high);
@@ -72,13 +80,19 @@ static inline int64_t ob_clamp64(int64_t v, int64_t low, int64_t high)
 
 static inline int32_t ob_saturate(int64_t v, int32_t limit)
 {
-    return (int32_t)ob_clamp64(v, -(int64_t)limit, limit);
+    int32_t low = (int32_t)v;
+    return (v == low) ? ob_clamp(low, -limit, limit) : ((v < 0) ? -limit : limit);
 }
+
+/* Says to the compiler that one widening multiplication is enough. */
+static inline int64_t ob_times(int32_t a, int32_t b) { return (int64_t)a * (int64_t)b; }
 
 static inline uint32_t ob_magnitude(int32_t v)
 {
     return (v < 0) ? (0U - (uint32_t)v) : (uint32_t)v;
 }
+
+extern const uint8_t ob_bits_in_byte[256];
 
 /* The number of bits in v: 0 for 0. */
 static inline int32_t ob_bits(uint32_t v)
@@ -86,7 +100,6 @@ static inline int32_t ob_bits(uint32_t v)
 #if defined(__GNUC__) && (defined(__x86_64__) || defined(__ARM_FEATURE_CLZ))
     return (v == 0U) ? 0 : (32 - __builtin_clz(v));
 #else
-    static const uint8_t nibble[16] = {0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4};
     uint32_t rest = v;
     int32_t bits = 0;
     if (rest >= 0x10000U) {
@@ -97,11 +110,7 @@ static inline int32_t ob_bits(uint32_t v)
         rest >>= 8;
         bits += 8;
     }
-    if (rest >= 0x10U) {
-        rest >>= 4;
-        bits += 4;
-    }
-    return bits + (int32_t)nibble[rest];
+    return bits + (int32_t)ob_bits_in_byte[rest];
 #endif
 }
 

@@ -37,12 +37,7 @@ static void make_move(ob_search *s)
     refine->trial.epoch = ob_clamp64(box->epoch + (move[0] * step), -span, 2 * span);
     refine->trial.width = ob_clamp64(box->width + (move[1] * step), refine->narrowest, refine->widest);
     refine->trial.period = box->period;
-    if (move[2] != 0) {
-        ob_real stretch = ob_div(ob_int(2 * move[2] * step), ob_int(span));
-        ob_time period = box->period + ob_to_fixed64(ob_mul(stretch, ob_int(box->period)), 0);
-        refine->trial.period = ob_clamp64(period, s->grid.period_min, s->grid.period_max);
-        refine->trial.epoch += ob_to_fixed64(ob_mul(stretch, ob_int(box->epoch - (span / 2))), 0);
-    }
+    ob_drift(s, &refine->trial, move[2] * step);
 }
 
 static void adopt_trial(ob_search *s)
@@ -58,7 +53,7 @@ static bool climb(ob_search *s)
     make_move(s);
     if (ob_score_box(s, &refine->trial, false)) {
         refine->moves++;
-        if (ob_less(s->signal.snr, s->score.snr)) {
+        if (s->signal.snr < s->score.snr) {
             adopt_trial(s);
             refine->failures = 0;
         } else {
@@ -84,17 +79,17 @@ static int32_t try_alias(ob_search *s)
     const int8_t *alias = aliases[refine->alias];
     int32_t next = ALIAS;
     ob_set_box(&refine->trial, box);
-    refine->trial.period = ob_to_fixed64(ob_mul(ob_int(box->period), ob_ratio(alias[0], alias[1])), 0);
+    refine->trial.period = (alias[1] == 1) ? (box->period * alias[0]) : ob_invert(ob_invert(box->period) * alias[1]);
     refine->trial.epoch += alias[2] * box->period;
     bool allowed = (refine->trial.period >= s->grid.period_min) && (refine->trial.period <= s->grid.period_max)
                    && (refine->trial.period >= (4 * box->width));
     if (!allowed || ob_score_box(s, &refine->trial, false)) {
         ob_real needed = ob_add(ob_square(s->signal.snr), ob_int((alias[0] == 1) ? 2 : -1));
-        ob_real tie = ob_sub(ob_square(s->signal.snr), ob_int(2));
-        bool fraction_ties = allowed && (alias[0] == 1) && ob_less(tie, ob_square(s->score.snr));
+        ob_real tie = ob_sub(ob_square(s->signal.snr), OB_WHOLE(2));
+        bool fraction_ties = allowed && (alias[0] == 1) && (tie < ob_square(s->score.snr));
         s->signal.has_alias = fraction_ties || ((refine->alias > 0) && s->signal.has_alias);
         refine->alias++;
-        if (allowed && (s->score.snr.m > 0) && ob_less(needed, ob_square(s->score.snr))) {
+        if (allowed && (s->score.snr > 0) && (needed < ob_square(s->score.snr))) {
             adopt_trial(s);
             begin_climb(s);
             refine->changes++;
@@ -118,7 +113,7 @@ static bool find_significance(ob_search *s)
     width = ob_min(width, s->grid.cells);
     ob_real with = ob_box_variance(s, width * OB_CELL);
     ob_real without = with;
-    bool finished = ob_measure_boxes(s, width, OB_HELD, &without);
+    bool finished = ob_measure_boxes(s, width, (width + 2) / 3, OB_HELD, &without);
     if (finished) {
         /* Overlapping boxes hold half as much again as boxes end to end. */
         ob_real boxes = ob_int((int64_t)ob_max(s->spread.count, 16) * ((width + 2) / 3));

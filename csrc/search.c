@@ -129,7 +129,7 @@ static void judge(ob_search *s)
  * event's middle the trend's spline still feels it. */
 static ob_time break_trend(ob_search *s, const ob_box *box)
 {
-    ob_time side = ob_less(s->signal.edges[1], s->signal.edges[0]) ? -box->width : box->width;
+    ob_time side = (s->signal.edges[1] < s->signal.edges[0]) ? -box->width : box->width;
     s->cell.marks[ob_clamp(ob_cell_of(box->epoch + (side / 2)), 0, s->grid.cells - 1)] |= OB_BREAK;
     return (box->width / 2) + (ob_min(2 * s->grid.block, s->grid.day / 2) * OB_CELL);
 }
@@ -164,7 +164,7 @@ static ob_stage run_stage(ob_search *s)
     case OB_STAGE_CONDITION:
         if (ob_condition(s, true)) {
             /* A constant flux has no noise to measure a signal against. */
-            next = (s->noise.box[0].m > 0) ? OB_STAGE_SCAN : OB_STAGE_DONE;
+            next = (s->noise.box[0] > 0) ? OB_STAGE_SCAN : OB_STAGE_DONE;
             s->result.work.rounds += (next == OB_STAGE_SCAN) ? 1U : 0U;
         }
         break;
@@ -173,12 +173,12 @@ static ob_stage run_stage(ob_search *s)
         break;
     case OB_STAGE_LOOP:
         if (ob_loop(s)) {
-            next = ob_less(s->signal.snr, s->loop.floor) ? OB_STAGE_DONE : OB_STAGE_REFINE;
+            next = (s->signal.snr < s->loop.floor) ? OB_STAGE_DONE : OB_STAGE_REFINE;
         }
         break;
     case OB_STAGE_REFINE:
         if (ob_refine(s)) {
-            next = ob_less(s->signal.significance, s->threshold) ? OB_STAGE_DONE : OB_STAGE_MEASURE;
+            next = (s->signal.significance < s->threshold) ? OB_STAGE_DONE : OB_STAGE_MEASURE;
         }
         break;
     case OB_STAGE_MEASURE:

@@ -12,15 +12,34 @@ typedef struct {
     int32_t count;
 } ob_spread;
 
+extern const uint8_t ob_level_fraction[64];
+
 /* OB_OCTAVE * log2(v), to within a step, for v > 0. */
 static inline int32_t ob_level(uint32_t v)
 {
-    static const uint8_t fraction[64] = {
-        0,  1,  2,  2,  3,  4,  4,  5,  6,  6,  7,  8,  8,  9,  9,  10, 11, 11, 12, 12, 13, 13,
-        14, 14, 15, 15, 16, 17, 17, 18, 18, 18, 19, 19, 20, 20, 21, 21, 22, 22, 23, 23, 24, 24,
-        24, 25, 25, 26, 26, 26, 27, 27, 28, 28, 28, 29, 29, 30, 30, 30, 31, 31, 31, 32};
     int32_t top = ob_bits(v | 1U) - 1;
-    return (top * OB_OCTAVE) + (int32_t)fraction[((v << (31 - top)) >> 25) & 63U];
+    return (top * OB_OCTAVE) + (int32_t)ob_level_fraction[((v << (31 - top)) >> 25) & 63U];
+}
+
+/* Weights seldom change from one cell to the next, so their level is worth remembering. */
+typedef struct {
+    uint32_t value;
+    int32_t level;
+} ob_level_memo;
+
+static inline int32_t ob_level_again(ob_level_memo *memo, uint32_t v)
+{
+    if (v != memo->value) {
+        memo->value = v;
+        memo->level = ob_level(v);
+    }
+    return memo->level;
+}
+
+/* The same for a scaled integer. */
+static inline int32_t ob_real_level(ob_real v)
+{
+    return ob_level(((uint32_t)v & 0x7FFFFFU) | 0x800000U) + (OB_OCTAVE * ((v >> 23) - 151));
 }
 
 /* Counts value^2 * 2^(level / OB_OCTAVE). An exact 0 says nothing of the noise (the data are
@@ -29,7 +48,7 @@ static inline void ob_spread_add(ob_spread *spread, int32_t value, int32_t level
 {
     if (value != 0) {
         int32_t bin = ((2 * ob_level(ob_magnitude(value))) + level + (12 * OB_OCTAVE)) >> 3;
-        spread->bin[ob_clamp(bin, 0, OB_SPREAD_BINS - 1)]++;
+        spread->bin[((uint32_t)bin < OB_SPREAD_BINS) ? bin : ob_clamp(bin, 0, OB_SPREAD_BINS - 1)]++;
         spread->count++;
     }
 }

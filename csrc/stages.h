@@ -17,7 +17,7 @@ bool ob_fit_autoregression(ob_search *s);
 /* The prediction-error filter of this order: order + 1 taps, the first of them 1, in Q20. */
 static inline const int32_t *ob_filter(const ob_search *s, int32_t order)
 {
-    return &s->noise.taps[(order * (order + 1)) / 2];
+    return &s->noise.taps[(uint32_t)(order * (order + 1)) / 2U];
 }
 
 /* whiten.c: the steps of u = C^-1 x, in order. */
@@ -42,14 +42,9 @@ static inline void ob_end_sums(ob_search *s, int32_t end)
 
 /* noise.c */
 bool ob_follow_noise(ob_search *s);
-bool ob_measure_boxes(ob_search *s, int32_t width, uint8_t avoid, ob_real *variance);
+bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid, ob_real *variance);
 ob_real ob_box_variance(const ob_search *s, ob_time width);
 ob_real ob_excess_variance(const ob_search *s, ob_time width);
-
-static inline int32_t ob_measured_width(int32_t index)
-{
-    return (index == 0) ? 1 : (((2 + ((index + 1) % 2)) << ((index + 1) / 2)) / 2);
-}
 
 /* outliers.c */
 bool ob_remove_spikes(ob_search *s);
@@ -61,10 +56,12 @@ bool ob_condition(ob_search *s, bool clean);
 bool ob_release(ob_search *s);
 
 /* box.c */
-void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before, int32_t after);
+void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int64_t frequency, int32_t before,
+                   int32_t after);
 int32_t ob_walk_take(ob_search *s, ob_walk *walk);
 bool ob_score_box(ob_search *s, const ob_box *box, bool by_event);
 ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weight);
+void ob_drift(const ob_search *s, ob_box *box, ob_time shift);
 ob_time ob_first_event(const ob_box *box, ob_time reach);
 bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool mask);
 bool ob_hold_signal(ob_search *s);
@@ -73,9 +70,7 @@ ob_real ob_solar_duration(const ob_search *s, ob_time period);
 /* scan.c and shortlist.c */
 bool ob_scan(ob_search *s);
 void ob_shortlist_add(ob_search *s, ob_real y1_squared, int32_t column);
-ob_real ob_shortlist_cutoff(const ob_search *s);
 bool ob_shortlist_sort(ob_search *s);
-ob_real ob_fiducial_y1(const ob_fiducial *fiducial);
 
 /* loop.c: leaves the best template in s->signal. */
 bool ob_loop(ob_search *s);

@@ -14,7 +14,7 @@
 #define OB_ONCE (OB_CELL << 23) /* the period of a lone event: longer than any span */
 #define OB_UNIT_CELLS 256
 #define OB_RUN_GAP 32           /* more empty cells than this end a run */
-#define OB_WIDTHS 20            /* box widths at which the noise is measured: 1, 2, 3, 4, 6, 8... */
+#define OB_WIDTHS 11            /* box widths at which the noise is measured: 1, 2, 4, 8... */
 #define OB_HISTORY 32           /* a power of two above OB_MAX_ORDER */
 
 /* Bounds that keep the sums from overflowing. The noise is scaled to about 2^11. */
@@ -63,7 +63,7 @@ typedef struct {
 typedef struct {
     ob_time epoch, period;
     int64_t rate;          /* 1 / period, 40 fractional bits */
-    int32_t before, after; /* cells that an event reaches on either side */
+    int32_t before, after; /* cells that an event reaches on either side, less and plus the epoch */
     int32_t run, next, last;
     bool done;
 } ob_walk;
@@ -78,12 +78,19 @@ typedef struct {
     ob_real squares; /* sum^2 / weight, summed over the events */
 } ob_score;
 
+/* The cell that samples are being added to. */
+typedef struct {
+    uint32_t cell, weight;
+    uint32_t flux, tick; /* of its first sample */
+    bool several;        /* there are more, and the sums below are in use */
+    uint64_t flux_sum, tick_sum;
+    int32_t occupied;    /* cells before it that hold data */
+} ob_bin;
+
 typedef struct {
     int32_t phase;
-    uint32_t sample, same_time;
-    int32_t cell;
-    int64_t flux_sum, tick_sum;
-    uint32_t weight_sum;
+    uint32_t sample, last_time;
+    ob_bin bin;
     int32_t occupied, runs, edges;
     int64_t total_flux, total_weight;
     int32_t mean, faintest, shift; /* dimming = (mean - flux) * 2^shift */
@@ -100,8 +107,9 @@ typedef struct {
     uint32_t history;
     int64_t a, b, c, total_dimming, total_weight;
     int32_t count, reflection;
-    ob_real cross, power;
+    ob_real alike, unlike; /* squared sums and differences of the forward and backward errors */
     int32_t level;         /* mean dimming of the visible cells */
+    ob_real level_share;   /* 1 / their total weight, where that level is all that is subtracted */
     ob_real variance;      /* of an innovation of unit weight */
     ob_real box[OB_WIDTHS]; /* variance of a box's sum of u, over its weight */
     int32_t taps[((OB_MAX_ORDER + 1) * (OB_MAX_ORDER + 2)) / 2]; /* filters of every order, Q20 */
@@ -110,22 +118,24 @@ typedef struct {
 } ob_noise_state;
 
 typedef struct {
-    uint32_t rank; /* rises with y1 */
+    ob_real square; /* of y1 */
     int32_t band, row, column;
 } ob_fiducial;
 
 typedef struct {
+    ob_range bands; /* the set in use */
     int32_t phase, band_index, row, run;
     ob_band band;
-    int32_t table_width, table_stride, front, columns, words;
+    ob_table table;
+    int32_t table_width, words;
     int32_t signal_shift, weight_shift, peak;
     uint32_t heaviest;
     int32_t count, events;
     bool more;
     ob_walk walk;
     ob_real unit; /* y1^2 = unit * signal^2 / weight */
-    uint32_t limit;
-    uint32_t offsets[OB_UNIT_EVENTS];
+    ob_real cutoff;         /* the y1^2 that a fiducial must beat */
+    uint32_t limit;         /* the cutoff, as the sieve takes it */
     int32_t kept;
     ob_fiducial best[OB_MAX_VISITS]; /* a heap with the weakest on top, then in falling order */
 } ob_scan_state;
@@ -188,6 +198,7 @@ typedef struct {
     int64_t event_sum, event_norm;
     int64_t right[OB_MAX_RANK], normal[OB_MAX_RANK][OB_MAX_RANK];
     int32_t history[OB_HISTORY][OB_MAX_RANK];
+    uint32_t used[OB_MAX_RANK]; /* bit j: the history of j cells ago is not 0 */
     ob_matrix fisher;          /* its Cholesky factor, at the best model */
     ob_real step[OB_MAX_RANK];
     ob_real variance;          /* of the noise at this duration and unit weight */
@@ -225,7 +236,7 @@ struct ob_search {
     int32_t planets, rejected, variables;
     bool mask_secondary, remove_harmonics, is_jump;
     ob_real threshold;
-    ob_time events[OB_UNIT_EVENTS];
+    ob_time events[OB_UNIT_EVENTS + 1];
     ob_time mark_centre;
     ob_spread spread;
     ob_score score;

@@ -4,7 +4,7 @@
  * What it leaves of the star's variability is the noise model's job. */
 #include "stages.h"
 
-#define REACH 9            /* blocks on either side that a line is fitted to */
+#define REACH 6            /* blocks on either side that a line is fitted to */
 #define TIME_BITS 6        /* of a block's mean time, in blocks */
 #define STARTS_AFRESH 0x100U
 #define UNIT_KNOTS 4
@@ -91,7 +91,7 @@ static int32_t fit_line(const ob_search *s, int32_t block, int32_t otherwise)
     for (int32_t b = from; b < to; b++) {
         int32_t j = b - block;
         int32_t arch = ((REACH + 1) * (REACH + 1)) - (j * j);
-        int32_t weight = ((arch * arch) >> 7) * (int32_t)s->cell.weight_sum[b];
+        int32_t weight = ((arch * arch) >> 5) * (int32_t)s->cell.weight_sum[b];
         int32_t t = (j * (1 << TIME_BITS)) + (int32_t)(time[b] & 0xFFU) - (1 << (TIME_BITS - 1));
         int32_t moment = weight * t;
         w0 += weight;

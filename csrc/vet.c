@@ -33,8 +33,8 @@ static bool are_twins(const ob_search *s, const ob_tally *a, const ob_tally *b)
     ob_real first = ob_div(a->sum, a->norm);
     ob_real difference = ob_abs(ob_sub(first, ob_div(b->sum, b->norm)));
     ob_real variance = ob_add(ob_div(s->fit.variance, a->norm), ob_div(s->fit.variance, b->norm));
-    return (b->sum.m > 0)
-           && (ob_less(difference, ob_scale(first, -2)) || ob_less(ob_square(difference), ob_mul(variance, ob_int(9))));
+    return (b->sum > 0)
+           && ((difference < ob_scale(first, -2)) || (ob_square(difference) < ob_mul(variance, OB_WHOLE(9))));
 }
 
 /* How far the weaker edge falls short of the stronger, from 0 to 1; 0 where that is within the
@@ -42,8 +42,8 @@ static bool are_twins(const ob_search *s, const ob_tally *a, const ob_tally *b)
 static ob_real asymmetry(const ob_signal *signal)
 {
     ob_real difference = ob_abs(ob_sub(signal->edges[0], signal->edges[1]));
-    ob_real share = ob_div(difference, ob_larger(ob_larger(signal->edges[0], signal->edges[1]), difference));
-    return (signal->edges_seen && ob_less(ob_int(6), difference)) ? share : ob_int(0);
+    ob_real share = ob_div(difference, ob_max(ob_max(signal->edges[0], signal->edges[1]), difference));
+    return (signal->edges_seen && (OB_WHOLE(6) < difference)) ? share : 0;
 }
 
 /* What the other events say of the strongest one or two. */
@@ -55,18 +55,18 @@ typedef struct {
 static void testify(const ob_search *s, int32_t count, testimony *t)
 {
     const ob_model *model = ob_best_model(s);
-    ob_real sum = ob_add(model->top[0].sum, (count == 2) ? model->top[1].sum : ob_int(0));
-    ob_real norm = ob_add(model->top[0].norm, (count == 2) ? model->top[1].norm : ob_int(0));
+    ob_real sum = ob_add(model->top[0].sum, (count == 2) ? model->top[1].sum : 0);
+    ob_real norm = ob_add(model->top[0].norm, (count == 2) ? model->top[1].norm : 0);
     ob_real rest_sum = ob_sub(ob_add(model->parity[0].sum, model->parity[1].sum), sum);
     ob_real rest_norm = ob_sub(ob_add(model->parity[0].norm, model->parity[1].norm), norm);
-    rest_norm = (model->transits > count) ? rest_norm : ob_int(0);
+    rest_norm = (model->transits > count) ? rest_norm : 0;
     t->top = tally_snr(s, sum, norm);
     t->rest = tally_snr(s, rest_sum, rest_norm);
     /* The strongest of n events are each up to sqrt(2 ln n) too strong, by luck. */
     ob_real luck = ob_sqrt(ob_mul(ob_int(2 * count), ob_ln(ob_int(model->transits))));
     ob_real expected = ob_mul(ob_sub(t->top, luck), ob_sqrt(ob_div(rest_norm, norm)));
     /* A rest that is significant by itself need only be of the same order. */
-    t->needed = ob_percent(expected, ob_less(s->threshold, t->rest) ? 20 : 60);
+    t->needed = ob_percent(expected, (s->threshold < t->rest) ? 20 : 60);
 }
 
 /* Any two dips fit some period, so the evidence for one lies in the events beyond the strongest
@@ -77,10 +77,10 @@ bool ob_is_periodic(const ob_search *s)
     testimony one, two;
     testify(s, 1, &one);
     testify(s, 2, &two);
-    bool confirmed = ob_less(one.needed, one.rest) && ob_less(ob_larger(two.needed, ob_ratio(5, 2)), two.rest);
-    bool strong = !s->options.detrend || ob_less(ob_int(20), two.top);
-    bool contradicted = ob_less(ob_add(two.rest, ob_int(2)), two.needed) || (q16(asymmetry(&s->signal)) > ONE_SIDED);
-    bool both_seen = ob_less(ob_mul(s->fit.variance, ob_int(12)), model->top_square[1]);
+    bool confirmed = (one.needed < one.rest) && (ob_max(two.needed, OB_SCALED(5, 1)) < two.rest);
+    bool strong = !s->options.detrend || (OB_WHOLE(20) < two.top);
+    bool contradicted = (ob_add(two.rest, OB_WHOLE(2)) < two.needed) || (q16(asymmetry(&s->signal)) > ONE_SIDED);
+    bool both_seen = ob_mul(s->fit.variance, OB_WHOLE(12)) < model->top_square[1];
     return confirmed || (strong && both_seen && !contradicted && are_twins(s, &model->top[0], &model->top[1]));
 }
 
@@ -94,12 +94,12 @@ static ob_real compare_events(const ob_search *s, ob_vetting *v)
     ob_real norm = ob_add(odd->norm, even->norm);
     ob_real total = tally_square(sum, norm);
     ob_real both = ob_add(tally_square(odd->sum, odd->norm), tally_square(even->sum, even->norm));
-    ob_real clean = tally_square(ob_larger(ob_sub(sum, model->edge.sum), ob_int(0)), ob_sub(norm, model->edge.norm));
+    ob_real clean = tally_square(ob_max(ob_sub(sum, model->edge.sum), 0), ob_sub(norm, model->edge.norm));
     /* Spots and systematics make events differ too; what they do within a parity is the yardstick. */
     ob_real within = ob_div(ob_sub(model->squares, both), ob_int(ob_max(model->transits - 2, 0)));
-    v->odd_even_sigma = q16(ob_sqrt(ob_div(ob_sub(both, total), ob_larger(within, fit->variance))));
+    v->odd_even_sigma = q16(ob_sqrt(ob_div(ob_sub(both, total), ob_max(within, fit->variance))));
     v->depth_scatter = q16(ob_depth_scatter(model->squares, total, fit->variance, model->transits));
-    v->edge_share = ob_clamp(q16(ob_sub(ob_int(1), ob_div(clean, total))), 0, WHOLE(1));
+    v->edge_share = ob_clamp(q16(ob_sub(OB_WHOLE(1), ob_div(clean, total))), 0, WHOLE(1));
     return ob_div(ob_abs(ob_sub(ob_div(odd->sum, odd->norm), ob_div(even->sum, even->norm))), fit->depth);
 }
 
@@ -127,9 +127,9 @@ static bool has_secondary(const ob_search *s)
 {
     const ob_fold_state *fold = &s->fold;
     ob_real tried = ob_sqrt(ob_scale(ob_ln(ob_int(fold->phases + 1)), 1));
-    ob_real needed = ob_mul(ob_add(tried, ob_int(2)), ob_larger(fold->noise, ob_int(1)));
-    return ob_less(needed, fold->snr) && ob_less(ob_percent(ob_fixed(fold->tertiary, 8), 140), fold->snr)
-           && ob_less(fold->scatter, ob_ratio(1, 2));
+    ob_real needed = ob_mul(ob_add(tried, OB_WHOLE(2)), ob_max(fold->noise, OB_WHOLE(1)));
+    return (needed < fold->snr) && (ob_percent(ob_fixed(fold->tertiary, 8), 140) < fold->snr)
+           && (fold->scatter < OB_SCALED(1, 1));
 }
 
 static uint32_t secondary_flags(const ob_search *s, const ob_candidate *c)
@@ -165,11 +165,11 @@ static bool is_sinusoidal(const ob_search *s, const ob_candidate *c)
 static bool commensurate(const ob_search *s, const ob_candidate *a, const ob_candidate *b, int32_t most)
 {
     ob_real ratio = ob_div(ob_int(a->period), ob_int(b->period));
-    ratio = ob_larger(ratio, ob_div(ob_int(1), ratio));
+    ratio = ob_max(ratio, ob_div(OB_WHOLE(1), ratio));
     int32_t multiple = ob_to_fixed(ratio, 0);
-    ob_real slip = ob_mul(ob_abs(ob_sub(ob_div(ratio, ob_int(multiple)), ob_int(1))), ob_int(s->grid.cells));
+    ob_real slip = ob_mul(ob_abs(ob_sub(ob_div(ratio, ob_int(multiple)), OB_WHOLE(1))), ob_int(s->grid.cells));
     ob_time tolerance = (a->duration > b->duration) ? a->duration : b->duration;
-    return (multiple <= most) && ob_less(slip, ob_fixed(tolerance, 31));
+    return (multiple <= most) && (slip < ob_fixed(tolerance, 31));
 }
 
 /* True planets can be near a resonance, so at another period than its parent's a leftover must
@@ -194,11 +194,11 @@ static uint32_t find_flags(const ob_search *s, const ob_candidate *c, ob_real od
     const ob_vetting *v = &c->vetting;
     ob_real snr = s->fit.snr;
     bool lone = c->period == 0;
-    bool alternates = (v->odd_even_sigma > WHOLE(4)) && ob_less(ob_ratio(1, 20), odd_even) && (c->transits > 2U);
+    bool alternates = (v->odd_even_sigma > WHOLE(4)) && (ob_ratio(1, 20) < odd_even) && (c->transits > 2U);
     /* Where most of the data are beside gaps, as on the ground, that says nothing. */
     bool edges_are_rare = s->ingest.edges < (s->ingest.occupied / 3);
     ob_real clean = ob_mul(ob_square(snr), ob_fixed(WHOLE(1) - v->edge_share, 16));
-    bool only_edges = (v->edge_share > PERCENT(60)) && ob_less(clean, ob_int(25));
+    bool only_edges = (v->edge_share > PERCENT(60)) && (clean < OB_WHOLE(25));
     return flag_if(alternates, OB_FLAG_ODD_EVEN) | secondary_flags(s, c)
            | flag_if((v->ingress_ratio > PERCENT(75)) && (c->snr > WHOLE(15)), OB_FLAG_V_SHAPE)
            | flag_if(c->depth > DEPTH_PPM(50000), OB_FLAG_TOO_DEEP)
@@ -206,7 +206,7 @@ static uint32_t find_flags(const ob_search *s, const ob_candidate *c, ob_real od
            | flag_if(lone, OB_FLAG_ONE_EVENT) | flag_if(edges_are_rare && only_edges, OB_FLAG_GAP_EDGE)
            | flag_if(!lone && is_sinusoidal(s, c), OB_FLAG_SINUSOID)
            | flag_if(!alternates && (v->depth_scatter > PERCENT(45)), OB_FLAG_UNEVEN)
-           | flag_if(ob_less(snr, ob_percent(s->threshold, 80)), OB_FLAG_WEAK_FIT)
+           | flag_if((snr < ob_percent(s->threshold, 80)), OB_FLAG_WEAK_FIT)
            | flag_if(is_leftover(s, c), OB_FLAG_LEFTOVER) | flag_if(v->asymmetry > ONE_SIDED, OB_FLAG_ONE_SIDED)
            | flag_if(!lone && s->signal.has_alias, OB_FLAG_PERIOD_ALIAS);
 }
@@ -219,7 +219,7 @@ static ob_verdict decide(const ob_search *s, const ob_candidate *c)
     bool doubtful = (c->flags & ARTEFACT_FLAGS) != 0U;
     ob_verdict verdict;
     if (c->period == 0) {
-        verdict = (doubtful || ob_less(s->signal.significance, s->threshold)) ? OB_ARTEFACT : OB_SINGLE_EVENT;
+        verdict = (doubtful || (s->signal.significance < s->threshold)) ? OB_ARTEFACT : OB_SINGLE_EVENT;
     } else if (((c->flags & (OB_FLAG_SINUSOID | OB_FLAG_TOO_LONG)) != 0U) && ((c->flags & OB_FLAG_LEFTOVER) == 0U)) {
         verdict = OB_VARIABLE;
     } else if (doubtful) {

@@ -6,9 +6,24 @@
 #include "stages.h"
 
 #define UNIT_FILTERED 64
-#define FILL_SWEEPS 3
+#define FILL_SWEEPS 2
 
-static int32_t longest_bridge(const ob_search *s) { return (s->grid.order + 3) / 4; }
+/* Three taps to a turn of the loop, which would otherwise cost as much as they do. */
+static inline int64_t dot(const int32_t *taps, const int32_t *data, int32_t direction, int32_t count)
+{
+    int64_t sum = 0;
+    int32_t j = 0;
+    for (; (j + 3) <= count; j += 3) {
+        sum += ob_times(taps[j], data[j * direction]) + ob_times(taps[j + 1], data[(j + 1) * direction])
+               + ob_times(taps[j + 2], data[(j + 2) * direction]);
+    }
+    for (; j < count; j++) {
+        sum += ob_times(taps[j], data[j * direction]);
+    }
+    return sum;
+}
+
+static int32_t longest_bridge(const ob_search *s) { return (s->grid.order + 2) / 3; }
 
 /* Marks the live cells, and bridges short gaps with a straight line for a start. */
 bool ob_link_cells(ob_search *s)
@@ -46,6 +61,7 @@ bool ob_innovate(ob_search *s)
     int32_t order = s->noise.order;
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, UNIT_FILTERED, &r);
+    const int32_t *full = ob_filter(s, order);
     int32_t age = 0;
     if ((r.from > 0) && ((marks[r.from - 1] & OB_LIVE) != 0U)) {
         age = ob_min(s->cell.age[r.from - 1] + 1, order);
@@ -54,10 +70,7 @@ bool ob_innovate(ob_search *s)
         int64_t sum = 0x80000; /* 25 products below 2^52 */
         s->cell.age[i] = (uint8_t)age;
         if ((marks[i] & OB_LIVE) != 0U) {
-            const int32_t *taps = ob_filter(s, age);
-            for (int32_t j = 0; j <= age; j++) {
-                sum += (int64_t)taps[j] * residual[i - j];
-            }
+            sum += dot((age == order) ? full : ob_filter(s, age), &residual[i], -1, age + 1);
             age = ob_min(age + 1, order);
         } else {
             age = 0;
@@ -83,17 +96,18 @@ static void relax(ob_search *s, int32_t i)
 {
     int32_t *innovation = s->cell.scratch;
     int32_t end = influence_end(s, i);
+    int32_t taps[OB_MAX_ORDER + 1];
     int64_t slope = 0, curvature = 0;
     for (int32_t j = i; j < end; j++) {
         int32_t tap = ob_filter(s, s->cell.age[j])[j - i];
-        int32_t weighted = (int32_t)(((int64_t)tap * (int32_t)s->noise.gain[s->cell.age[j]]) >> 16);
-        slope += (int64_t)weighted * innovation[j];
-        curvature += (int64_t)weighted * tap;
+        int32_t weighted = (int32_t)(ob_times(tap, (int32_t)s->noise.gain[s->cell.age[j]]) >> 16);
+        taps[j - i] = tap;
+        slope += ob_times(weighted, innovation[j]);
+        curvature += ob_times(weighted, tap);
     }
-    int32_t move = ob_saturate(ob_to_fixed64(ob_div(ob_int(slope), ob_int(curvature)), 20),
-                               OB_RESIDUAL_MAX);
+    int32_t move = ob_clamp(ob_to_fixed(ob_div(ob_int(slope), ob_int(curvature)), 20), -OB_RESIDUAL_MAX, OB_RESIDUAL_MAX);
     for (int32_t j = i; j < end; j++) {
-        int64_t change = (((int64_t)ob_filter(s, s->cell.age[j])[j - i] * move) + 0x80000) >> 20;
+        int64_t change = (ob_times(taps[j - i], move) + 0x80000) >> 20;
         innovation[j] = ob_saturate(innovation[j] - change, OB_RESIDUAL_MAX);
     }
 }
@@ -120,6 +134,7 @@ bool ob_fill_gaps(ob_search *s)
 bool ob_weigh_innovations(ob_search *s, bool measure)
 {
     int32_t *innovation = s->cell.scratch;
+    ob_level_memo memo = {1U, 0};
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, OB_UNIT_CELLS, &r);
     if (measure && (r.from == 0)) {
@@ -130,9 +145,9 @@ bool ob_weigh_innovations(ob_search *s, bool measure)
             int32_t weight = ob_innovation_weight(s, i);
             if (measure && (weight > 0) && ((s->cell.marks[i] & OB_FILLED) == 0U)) {
                 ob_spread_add(&s->spread, innovation[i],
-                              ob_level((uint32_t)weight) - (8 * OB_OCTAVE));
+                              ob_level_again(&memo, (uint32_t)weight) - (8 * OB_OCTAVE));
             }
-            innovation[i] = (int32_t)((((int64_t)innovation[i] * weight) + 128) >> 8);
+            innovation[i] = (int32_t)((ob_times(innovation[i], weight) + 128) >> 8);
         }
     }
     if (measure && last) {
@@ -160,9 +175,7 @@ bool ob_sum_filtered(ob_search *s)
         if ((s->cell.marks[i] & (OB_LIVE | OB_FILLED)) == OB_LIVE) {
             weight = s->cell.weight[i];
             if (((i + order) < s->grid.cells) && (age[i] == order) && (age[i + order] == order)) {
-                for (int32_t j = 0; j <= order; j++) {
-                    sum += (int64_t)full[j] * weighted[i + j];
-                }
+                sum += dot(full, &weighted[i], 1, order + 1);
             } else {
                 int32_t end = influence_end(s, i);
                 for (int32_t j = i; j < end; j++) {

@@ -1,4 +1,5 @@
 /* The scan's kernels in AVX2: eight fiducials to a vector. */
+#include "../bank.h"
 #include "host.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
@@ -11,16 +12,20 @@ INLINE __m256i load(const void *from) { return _mm256_loadu_si256(from); }
 INLINE void store(void *to, __m256i value) { _mm256_storeu_si256(to, value); }
 
 /* `vectors` is a constant at every call, so the sums live in registers. */
-INLINE void fold_vectors(const uint32_t *table, const uint32_t *offsets, int32_t events,
-                         int vectors, bool more, int32_t *signal, uint32_t *weight)
+INLINE void fold_vectors(const ob_table *table, const ob_time *events, int32_t count,
+                         const ob_row *row, int vectors)
 {
+    const uint32_t *words = &table->words[row->first];
+    int32_t *signal = &row->signal[row->first];
+    uint32_t *weight = &row->weight[row->first];
+    bool more = row->more;
     __m256i sum[8];
 #pragma GCC unroll 8
     for (int v = 0; v < vectors; v++) {
         sum[v] = _mm256_setzero_si256();
     }
-    for (int32_t k = 0; k < events; k++) {
-        const uint32_t *box = &table[offsets[k]];
+    for (int32_t k = 0; k < count; k++) {
+        const uint32_t *box = &words[ob_table_index(table, (int32_t)(events[k] >> 32))];
 #pragma GCC unroll 8
         for (int v = 0; v < vectors; v++) {
             sum[v] = _mm256_add_epi32(sum[v], load(&box[8 * v]));
@@ -35,12 +40,10 @@ INLINE void fold_vectors(const uint32_t *table, const uint32_t *offsets, int32_t
     }
 }
 
-static AVX2 void fold(const uint32_t *table, const uint32_t *offsets, int32_t events,
-                      int32_t count, bool more, int32_t *signal, uint32_t *weight)
+static AVX2 void fold(const ob_table *table, const ob_time *events, int32_t count, const ob_row *row)
 {
-#define FOLD(vectors) \
-    case vectors: fold_vectors(table, offsets, events, vectors, more, signal, weight); break
-    switch ((count + 7) / 8) {
+#define FOLD(vectors) case vectors: fold_vectors(table, events, count, row, vectors); break
+    switch ((row->count + 7) / 8) {
         FOLD(1); FOLD(2); FOLD(3); FOLD(4); FOLD(5); FOLD(6); FOLD(7); FOLD(8);
     default: break;
     }

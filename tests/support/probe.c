@@ -3,7 +3,7 @@
 
 #include "stages.h"
 
-static double value(ob_real a) { return ldexp(a.m, a.e); }
+static double value(ob_real a) { return a == 0 ? 0 : (a < 0 ? -1 : 1) * ldexp((ob_abs(a) & 0x7FFFFF) | 0x800000, (ob_abs(a) >> 23) - 151); }
 static double cells(ob_time t) { return ldexp((double)t, -32); }
 
 /* Runs until the next unit belongs to `stage`, or the search ends. */
@@ -50,7 +50,7 @@ int probe_shortlist(const ob_search *s, double *out)
 {
     for (int k = 0; k < s->scan.kept; k++, out += 4) {
         const ob_fiducial *f = &s->scan.best[k];
-        out[0] = value(ob_fiducial_y1(f));
+        out[0] = value(ob_sqrt(f->square));
         out[1] = f->band;
         out[2] = f->row;
         out[3] = f->column;

@@ -1,0 +1,17 @@
+/* The build defines CODE_START, DATA_START and DATA_END. The job and the workspace are data. */
+ENTRY(_start)
+SECTIONS
+{
+    . = CODE_START;
+    .text : { KEEP(*(.start)) *(.text*) *(.rodata*) *(.srodata*) }
+    . = DATA_START;
+    .job : { KEEP(*(.job)) }
+    .bss : ALIGN(16) {
+        *(.sbss*) *(.bss*) *(COMMON)
+        . = ALIGN(16) + 0x4000;
+        stack_top = .;
+        free_memory = .;
+    }
+    /DISCARD/ : { *(.note*) *(.eh_frame*) *(.ARM.exidx*) *(.comment) }
+}
+ASSERT(free_memory + WORKSPACE_BYTES <= DATA_END, "the job does not fit the board's memory")
