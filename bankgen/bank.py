@@ -138,7 +138,7 @@ class Bank:
 
     @property
     def trials(self) -> float:
-        """Noise gives trials * z**2 * exp(-z**2 / 2) peaks above S/N z in one star."""
+        """Noise gives trials * z**4 * exp(-z**2 / 2) peaks above S/N z in one star."""
         return math.exp(self.header["log_trials"] / layout.Q16)
 
     @property

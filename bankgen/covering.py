@@ -21,7 +21,7 @@ PERIOD_MIN = 0.25
 DENSITY = (0.125, 25.0)
 """Mean stellar densities, in solar units: from a subgiant to a late M dwarf."""
 
-SPACINGS = (0.2, 0.24, 0.29, 0.35, 0.45, 0.6, 0.9, 100.0)
+SPACINGS = (0.24, 0.29, 0.36, 0.45, 0.6, 0.9, 100.0)
 """Of a list's templates, finest first. Finer than the first finds no more planets."""
 
 SHORTEST_PERIOD = 0.01

@@ -15,6 +15,12 @@ from bankgen.workspace import workspace_parts
 COARSE, FINE = 1.35, 0.85
 """A fiducial's width, in central transits of the Sun: for quiet stars, and for restless ones."""
 
+EDGE_SHARE = 0.1
+"""Of a long transit's duration: how finely the core's refinement places an edge."""
+
+SHARED_TRANSITS = 6.0
+PEAKS_PER_VOLUME = 8.2e-4
+
 BAND_RATIO = 1.3
 """Of the highest to the lowest frequency in a band, whose step is even."""
 
@@ -70,14 +76,15 @@ class Grid:
 
     @cached_property
     def coarse(self) -> NDArray[np.void]:
-        return self._bands(COARSE)
+        return self._bands(COARSE, overlap=2)
 
     @cached_property
     def fine(self) -> NDArray[np.void]:
-        return self._bands(FINE)
+        return self._bands(FINE, overlap=4)
 
-    def _bands(self, alpha: float) -> NDArray[np.void]:
-        """In order of rising frequency. A step moves a transit by one width over the span."""
+    def _bands(self, alpha: float, overlap: int) -> NDArray[np.void]:
+        """In order of rising frequency. A step moves a transit by one width over the span, and
+        about `overlap` fiducials of a row cover each moment."""
         # A width serves until the next is nearer to the ideal.
         changes = (np.sqrt(WIDTHS[1:] * WIDTHS[:-1]) / (alpha * self.solar)) ** -3
         lowest, highest = 1 / self.period_max, 1 / self.period_min
@@ -93,7 +100,8 @@ class Grid:
                 rows = max(math.ceil(math.log(end / start) * self.cells / fits), 1)
                 step = (end - start) / rows
                 first = round((start + step / 2) * layout.Q48)
-                records.append((first, max(round(step * layout.Q48), 1), rows, fits, fits // 2, 0, 0))
+                stride = max(round(fits / overlap + 0.1), min(fits // 2, 2)) if fits > 3 else 1
+                records.append((first, max(round(step * layout.Q48), 1), rows, fits, stride, 0, 0))
         return np.array(records, layout.BAND)
 
     def workspace_bytes(self, bands: NDArray[np.void]) -> int:
@@ -106,12 +114,12 @@ class Grid:
         return min(max(round(math.sqrt(fiducials) / 7), 24), layout.MAX_VISITS)
 
     def trials(self) -> float:
-        """Noise gives trials * z**2 * exp(-z**2 / 2) peaks above S/N z.
+        """Noise gives trials * z**4 * exp(-z**2 / 2) peaks above S/N z.
 
-        This is the Euler characteristic of a Gaussian field over epoch, frequency and duration. A
-        box of duration d whose edges take e to rise has curvatures 2 / (e d) in epoch and
-        1 / (2 e d) in duration. A cell sets e for short transits, and the reach of the core's
-        refinement for long ones. The two constants are calibrated by benchmarks/false_alarms.py.
+        The count follows the volume of a Gaussian field over epoch, frequency and duration. A box
+        of duration d whose edges take e to rise has curvatures 2 / (e d) in epoch and 1 / (2 e d)
+        in duration. A smooth field would give z**2 and one with corners z**5; a box on cells lies
+        between. The three constants are calibrated by benchmarks/false_alarms.py.
         """
         log_period = np.linspace(math.log(self.period_min), math.log(self.period_max), 65)
         period = np.exp((log_period[1:] + log_period[:-1]) / 2)[:, None]
@@ -123,8 +131,9 @@ class Grid:
         faces = (curvature * along_duration).mean(axis=1) + curvature[:, 0] / 5
         occupied = np.unique(np.floor(self.sampling.time / self.cell_days))
         rows = np.std(occupied) * (log_period[1] - log_period[0]) + 1 / 64
-        return max(EFFICIENCY * float(np.sum(rows * period[:, 0] * faces)) / (2 * math.pi) ** 2, 1.0)
-
-
-EDGE_SHARE = 0.1
-EFFICIENCY = 0.5
+        # With few transits in the span, many periods share the same few dips and count as one.
+        first, last = self.sampling.stretches(0.1)
+        watched = min(float(np.sum(last - first + 0.1)) / self.cell_days, self.cells)
+        spare = np.maximum(watched / period[:, 0] - 1.5, 0.15)
+        repeats = spare / (spare + SHARED_TRANSITS)
+        return max(PEAKS_PER_VOLUME * float(np.sum(rows * period[:, 0] * faces * repeats)), 1.0)

@@ -4,11 +4,12 @@
 void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int64_t frequency, int32_t before,
                    int32_t after)
 {
-    /* The rate is truncated, which moves a far event by up to period / 2^16 cells. */
-    int32_t slack = 1 + (int32_t)(period >> 48);
+    /* A cell of slack for the epoch's fraction, and one for the rate's rounding. */
+    const int32_t slack = 2;
     walk->epoch = epoch;
     walk->period = period;
-    walk->rate = frequency >> 8;
+    walk->shift = 31 - ob_bits((uint32_t)(frequency >> 18));
+    walk->rate = (int32_t)((frequency << walk->shift) >> 18);
     walk->before = (before + slack) - ob_cell_of(epoch);
     walk->after = after + slack + ob_cell_of(epoch);
     walk->run = 0;
@@ -17,20 +18,19 @@ void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int64_t frequen
     walk->done = false;
 }
 
-/* Puts the times of the next events in s->events and returns how many, which may be none. A
- * distance is below 2^24 cells and the rate below 2^39, so their product fits. */
+/* Puts the times of the next events in s->events and returns how many, which may be none. */
 int32_t ob_walk_take(ob_search *s, ob_walk *walk)
 {
     const ob_range *runs = s->cell.runs;
     ob_time epoch = walk->epoch, period = walk->period;
-    int64_t rate = walk->rate;
+    int32_t rate = walk->rate, shift = walk->shift;
     int32_t next = walk->next, last = walk->last, run = walk->run;
     int32_t run_end = ob_min(run + OB_UNIT_EVENTS, s->ingest.runs);
     int32_t count = 0;
     while ((count < OB_UNIT_EVENTS) && ((next <= last) || (run < run_end))) {
         if (next > last) {
-            next = ob_max(next, (int32_t)(((runs[run].from - walk->after) * rate) >> 40) + 1);
-            last = (int32_t)(((runs[run].to + walk->before) * rate) >> 40);
+            next = ob_max(next, ((int32_t)(ob_times((runs[run].from - walk->after) * 4, rate) >> 32) >> shift) + 1);
+            last = (int32_t)(ob_times((runs[run].to + walk->before) * 4, rate) >> 32) >> shift;
             run++;
         }
         /* A night on the ground holds no, one or two events, at random. Writing two whatever the
@@ -55,66 +55,79 @@ int32_t ob_walk_take(ob_search *s, ob_walk *walk)
     return count;
 }
 
-/* The box covers part of its first and last cells. The template is that part there, so the cell
- * counts by the part in the sum and by its square in the weight. */
-static inline void sum_box(const ob_search *s, ob_time from, ob_time to, int32_t *sum, int32_t *weight)
+typedef struct {
+    int32_t sum, weight, softness;
+} event_sums;
+
+/* The box covers a part f of its first and last cells, which count by that part. `softness` sums
+ * their weights times f (1 - f). */
+static inline void sum_box(const ob_search *s, int32_t from, int32_t to, event_sums *event)
 {
-    int32_t end = s->grid.cells * 256;
-    int32_t a = (int32_t)ob_clamp64(from >> 24, 0, end);
-    int32_t b = (int32_t)ob_clamp64(to >> 24, 0, end);
+    int32_t end = s->grid.cells * 256; /* like `from` and `to`, in ticks */
+    bool inside = (from >= 0) && (to <= end);
+    int32_t a = inside ? from : ob_clamp(from, 0, end);
+    int32_t b = inside ? to : ob_clamp(to, 0, end);
     int32_t part_a = a & 255;
     int32_t part_b = b & 255;
     const uint32_t *ua = &s->cell.sum[a >> 8], *ub = &s->cell.sum[b >> 8];
     const uint32_t *wa = &s->cell.weight_sum[a >> 8], *wb = &s->cell.weight_sum[b >> 8];
     int32_t ends = (part_b * (int32_t)(ub[1] - ub[0])) - (part_a * (int32_t)(ua[1] - ua[0]));
-    int32_t squares = (part_b * part_b * (int32_t)(wb[1] - wb[0]))
-                      - (part_a * (512 - part_a) * (int32_t)(wa[1] - wa[0]));
-    *sum = (int32_t)(ub[0] - ua[0]) + ((ends + 128) >> 8);
-    *weight = (int32_t)(wb[0] - wa[0]) + ((squares + 0xFFFF) >> 16);
+    int32_t weight_a = part_a * (int32_t)(wa[1] - wa[0]);
+    int32_t weight_b = part_b * (int32_t)(wb[1] - wb[0]);
+    event->sum = (int32_t)(ub[0] - ua[0]) + ((ends + 128) >> 8);
+    event->weight = (int32_t)(wb[0] - wa[0]) + (((weight_b - weight_a) + 255) >> 8);
+    event->softness = ((weight_a * (256 - part_a)) + (weight_b * (256 - part_b))) >> 16;
 }
 
-ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weight)
+/* Whatever the noise, sharing an edge between two cells takes f (1 - f) times a cell's variance off
+ * the variance of a box of whole cells. Both are measured, so the difference is given a floor. */
+static ob_real box_snr(const ob_search *s, ob_time width, const ob_score *score)
 {
-    ob_real norm = ob_int(weight);
+    ob_real weight = ob_int(score->weight);
+    ob_real whole = ob_mul(weight, ob_box_variance(s, width));
+    ob_real variance = ob_sub(whole, ob_mul(ob_int(score->softness), s->noise.box[0]));
     if (!s->options.detrend) {
         /* The star's level was taken from the same data. */
-        ob_real outside = ob_sub(OB_WHOLE(1), ob_mul(norm, s->noise.level_share));
-        norm = ob_mul(norm, ob_max(outside, OB_SCALED(1, 2)));
+        variance = ob_sub(variance, ob_mul(whole, ob_mul(weight, s->noise.level_share)));
     }
-    return ob_div(ob_int(sum), ob_sqrt(ob_mul(norm, ob_box_variance(s, width))));
+    return ob_div(ob_int(score->sum), ob_sqrt(ob_max(variance, ob_mul(whole, OB_SCALED(3, 3)))));
 }
 
 /* Leaves the answer in s->score. The box is 1 to OB_MAX_WIDTH cells wide. */
 bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
 {
     ob_score *score = &s->score;
-    ob_time half = box->width / 2;
+    int32_t width = (int32_t)(box->width >> 24);
     if (!score->active) {
-        int32_t reach = ob_cell_of(half) + 1;
+        int32_t reach = (width / 512) + 1;
         ob_walk_begin(&score->walk, box->epoch, box->period, ob_invert(box->period), reach, reach);
         score->sum = 0;
         score->weight = 0;
+        score->softness = 0;
         score->events = 0;
         score->squares = 0;
     }
     int32_t count = ob_walk_take(s, &score->walk);
     int64_t total = score->sum;
-    int64_t total_weight = score->weight;
+    uint32_t weight = 0U, softness = 0U; /* of 64 boxes below 2^23 */
     for (int32_t k = 0; k < count; k++) {
-        int32_t sum, weight;
-        sum_box(s, s->events[k] - half, s->events[k] + half, &sum, &weight);
-        total += sum;
-        total_weight += weight;
-        if (by_event && (weight > 0)) {
+        event_sums event;
+        int32_t start = (int32_t)(s->events[k] >> 24) - (width / 2);
+        sum_box(s, start, start + width, &event);
+        total += event.sum;
+        weight += (uint32_t)event.weight;
+        softness += (uint32_t)event.softness;
+        if (by_event && (event.weight > 0)) {
             score->events++;
-            score->squares = ob_add(score->squares, ob_div(ob_int((int64_t)sum * sum), ob_int(weight)));
+            score->squares = ob_add(score->squares, ob_div(ob_int(ob_times(event.sum, event.sum)), ob_int(event.weight)));
         }
     }
     score->sum = total;
-    score->weight = total_weight;
+    score->weight += (int64_t)weight;
+    score->softness += (int64_t)softness;
     score->active = !score->walk.done;
     if (!score->active) {
-        score->snr = ob_box_snr(s, box->width, total, total_weight);
+        score->snr = box_snr(s, box->width, score);
     }
     return !score->active;
 }

@@ -92,10 +92,12 @@ static void add_cell(ob_search *s, const ob_model *model, int32_t i)
                 used >>= 1;
             }
             white[m] = ob_saturate(sum >> 20, BASIS_MAX);
-            int32_t weighted = ((white[m] * weight) + 512) >> 10;
-            fit->right[m] += ob_times(white[m], innovation) >> 8;
-            for (int32_t n = 0; n <= m; n++) {
-                fit->normal[m][n] += ob_times(weighted, white[n]);
+            if (white[m] != 0) {
+                int32_t weighted = ((white[m] * weight) + 512) >> 10;
+                fit->right[m] += ob_times(white[m], innovation) >> 8;
+                for (int32_t n = 0; n <= m; n++) {
+                    fit->normal[m][n] += ob_times(weighted, white[n]);
+                }
             }
         }
         if (basis[DEPTH] > (ONE / 3)) {

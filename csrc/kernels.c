@@ -47,11 +47,11 @@ int32_t ob_sieve(const int32_t *signal, const uint32_t *weight, int32_t from, in
                  uint32_t limit)
 {
     int32_t j = from;
-    while ((j < count)
-           && ((signal[j] <= 0)
-               || (((uint64_t)(uint32_t)signal[j] * (uint32_t)signal[j])
-                   <= (((uint64_t)weight[j] * limit) >> 8)))) {
-        j++;
+    for (; j < count; j++) {
+        uint32_t dip = (uint32_t)signal[j];
+        if ((signal[j] > 0) && (((uint64_t)dip * dip) > (((uint64_t)weight[j] * limit) >> 8))) {
+            break;
+        }
     }
     return j;
 }

@@ -16,7 +16,7 @@ static bool reachable(int32_t d1, ob_q16 amplitude, ob_q16 y1)
 {
     int64_t shortfall = (((int64_t)amplitude * d1) >> 7) - y1;
     return (shortfall <= 0)
-           || ((shortfall <= 0x20000) && ((shortfall * shortfall) <= ((int64_t)((ONE * ONE) - (d1 * d1)) << 20)));
+           || ((shortfall <= 0x20000) && (ob_times((int32_t)shortfall, (int32_t)shortfall) <= ((int64_t)((ONE * ONE) - (d1 * d1)) << 20)));
 }
 
 uint32_t ob_lookup(const uint8_t *list, uint32_t count, ob_q16 amplitude, ob_q16 y1,
@@ -173,16 +173,15 @@ static void orthonormalise(ob_search *s)
 static bool passes_filter(const ob_entry *entry, const int32_t *y, int32_t amplitude_q8)
 {
     int32_t norm = 0; /* Q14 */
-    int64_t dot = 0;  /* Q15 */
+    int32_t dot = 0;  /* Q15; |y| < 2^22 */
     for (int32_t m = 0; m < 4; m++) {
-        int32_t product = entry->d[m] * y[m];
         norm += entry->d[m] * entry->d[m];
-        dot += product;
+        dot += entry->d[m] * y[m];
     }
-    int64_t shortfall = (((int64_t)amplitude_q8 * norm) >> 7) - dot;
+    int64_t shortfall = (ob_times(amplitude_q8, norm) >> 7) - dot;
     /* 1 - |D|^2 is kept above 1/32, for what rounding and uneven sampling do to D. */
     int32_t rest = ob_max((ONE * ONE) - norm, (ONE * ONE) / 32);
-    return (shortfall <= 0) || ((shortfall <= 0x10000) && ((shortfall * shortfall) <= ((int64_t)(norm * rest) << 4)));
+    return (shortfall <= 0) || ((shortfall <= 0x10000) && (ob_times((int32_t)shortfall, (int32_t)shortfall) <= ob_times(norm * 16, rest)));
 }
 
 static void place_template(ob_search *s, const ob_entry *entry)

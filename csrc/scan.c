@@ -53,8 +53,8 @@ static bool clear_table(ob_search *s)
     uint32_t *table = s->cell.table;
     ob_range r;
     bool last = ob_sweep(s, s->scan.words, 8 * OB_UNIT_CELLS, &r);
-    for (int32_t i = r.from; i < r.to; i++) {
-        table[i] = 0U;
+    for (uint32_t *word = &table[r.from]; word < &table[r.to]; word++) {
+        *word = 0U;
     }
     s->scan.run = 0;
     s->scan.peak = 0;
@@ -146,7 +146,7 @@ static void set_unit(ob_search *s)
     ob_scan_state *scan = &s->scan;
     ob_real variance = ob_box_variance(s, scan->band.width * OB_CELL);
     if (!s->options.detrend) {
-        /* As in ob_box_snr(), with the duty cycle of the band's first row. */
+        /* The star's level was taken from the same data. This is the duty cycle of the band's first row. */
         ob_real duty = ob_mul(ob_fixed(scan->band.frequency, 48), ob_int(scan->band.width));
         variance = ob_mul(variance, ob_max(ob_sub(OB_WHOLE(1), duty), OB_SCALED(1, 2)));
     }

@@ -74,8 +74,8 @@ ob_status ob_start(ob_search *search, const ob_star *star, const ob_options *opt
         search->options.max_planets = options->max_planets;
         search->options.detrend = options->detrend;
         search->threshold = ob_threshold(&search->grid, options->false_alarm);
-        /* Refinement and the second look at the noise raise a template's S/N by up to a quarter. */
-        search->loop.floor = ob_percent(search->threshold, options->detrend ? 80 : 88);
+        /* Refinement and the second look at the noise raise a template's S/N by up to a fifth. */
+        search->loop.floor = ob_percent(search->threshold, options->detrend ? 83 : 88);
         search->result.threshold = ob_to_fixed(search->threshold, 16);
         search->status = OB_BUSY;
         search->stage = OB_STAGE_INGEST;

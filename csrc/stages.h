@@ -60,7 +60,6 @@ void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int64_t frequen
                    int32_t after);
 int32_t ob_walk_take(ob_search *s, ob_walk *walk);
 bool ob_score_box(ob_search *s, const ob_box *box, bool by_event);
-ob_real ob_box_snr(const ob_search *s, ob_time width, int64_t sum, int64_t weight);
 void ob_drift(const ob_search *s, ob_box *box, ob_time shift);
 ob_time ob_first_event(const ob_box *box, ob_time reach);
 bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool mask);

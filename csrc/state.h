@@ -62,7 +62,7 @@ typedef struct {
 /* Visits the transits of an ephemeris that come near data, and no others. */
 typedef struct {
     ob_time epoch, period;
-    int64_t rate;          /* 1 / period, 40 fractional bits */
+    int32_t rate, shift;   /* 1 / period, with 30 + shift fractional bits */
     int32_t before, after; /* cells that an event reaches on either side, less and plus the epoch */
     int32_t run, next, last;
     bool done;
@@ -71,7 +71,7 @@ typedef struct {
 typedef struct {
     bool active;
     ob_walk walk;
-    int64_t sum, weight;
+    int64_t sum, weight, softness;
     ob_real snr;
     /* Kept only when asked for: */
     int32_t events;

@@ -117,12 +117,14 @@ bool ob_fill_gaps(ob_search *s)
     bool done = s->noise.filled == 0;
     if (!done) {
         int32_t i = s->cursor;
-        int32_t end = ob_min(i + OB_UNIT_CELLS, s->grid.cells);
-        for (int32_t relaxed = 0; (i < end) && (relaxed < 8); i++) {
-            if ((s->cell.marks[i] & OB_FILLED) != 0U) {
-                relax(s, i);
-                relaxed++;
-            }
+        int32_t end = ob_min(i + (4 * OB_UNIT_CELLS), s->grid.cells);
+        const uint8_t *marks = s->cell.marks;
+        while ((i < end) && ((marks[i] & OB_FILLED) == 0U)) {
+            i++;
+        }
+        if (i < end) {
+            relax(s, i);
+            i++;
         }
         s->cursor = (i < s->grid.cells) ? i : 0;
         done = ob_advance(&s->noise.sweeps, i == s->grid.cells, FILL_SWEEPS - 1);
