@@ -180,7 +180,9 @@ class Bank:
         if len(data) > size or zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "little"):
             raise BankError("The bank is damaged: its CRC does not match.")
         if self.header["ensemble"] >= len(layout.ENSEMBLES):
-            raise BankError("The bank is of an ensemble that this version lacks. Upgrade onboard-transit.")
+            raise BankError(
+                "The bank is of an ensemble that this version lacks. Upgrade onboard-transit."
+            )
 
     def _header_is_sound(self) -> bool:
         h = dict(zip(layout.HEADER.names or (), self.header.tolist(), strict=True))

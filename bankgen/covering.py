@@ -75,13 +75,19 @@ def build(
         GridError: The times or the settings allow no search.
     """
     if ensemble not in layout.ENSEMBLES:
-        raise GridError(f"Unknown ensemble {ensemble!r}. Choose from: {', '.join(layout.ENSEMBLES)}.")
+        raise GridError(
+            f"Unknown ensemble {ensemble!r}. Choose from: {', '.join(layout.ENSEMBLES)}."
+        )
     if not 1e-4 <= density[0] <= density[1] <= 1e6:
-        raise GridError(f"The densities must rise and lie from 1e-4 to 1e6 times the Sun's: {density}.")
+        raise GridError(
+            f"The densities must rise and lie from 1e-4 to 1e6 times the Sun's: {density}."
+        )
     sampling = Sampling.of(time)
     period_max = _longest_period(sampling, period_min, period_max, min_transits)
     cell = sampling.finest_cell(period_min)
-    grid = Grid(sampling, cell, period_min, period_max, density[1] ** (-1 / 3), density[0] ** (-1 / 3))
+    grid = Grid(
+        sampling, cell, period_min, period_max, density[1] ** (-1 / 3), density[0] ** (-1 / 3)
+    )
     if grid.cells > layout.MAX_CELLS:
         raise GridError(
             f"Periods from {period_min:g} days allow a span of {layout.MAX_CELLS * cell:.5g} days, "
@@ -89,14 +95,18 @@ def build(
         )
     most_ram = math.inf if ram is None else parse_bytes(ram)
     grid = _fit_ram(grid, most_ram)
-    return _pack(grid, _fit_budget(grid, math.inf if budget is None else parse_bytes(budget), most_ram))
+    return _pack(
+        grid, _fit_budget(grid, math.inf if budget is None else parse_bytes(budget), most_ram)
+    )
 
 
 def _longest_period(
     sampling: Sampling, period_min: float, period_max: float | None, min_transits: int
 ) -> float:
     if not SHORTEST_PERIOD <= period_min < math.inf:
-        raise GridError(f"The shortest period must be {SHORTEST_PERIOD} days or more, not {period_min}.")
+        raise GridError(
+            f"The shortest period must be {SHORTEST_PERIOD} days or more, not {period_min}."
+        )
     if period_min >= sampling.span:
         raise GridError(
             f"The shortest period, {period_min:g} days, is beyond the data's span of "
@@ -107,7 +117,9 @@ def _longest_period(
     if period_max is None:
         return sampling.longest_period(period_min, min_transits)
     if not period_max >= period_min:
-        raise GridError(f"The longest period, {period_max:g} days, is below the shortest, {period_min:g}.")
+        raise GridError(
+            f"The longest period, {period_max:g} days, is below the shortest, {period_min:g}."
+        )
     if period_max > sampling.span:
         warnings.warn(
             f"Periods are searched up to the span of {sampling.span:.4g} days, not {period_max:g}: "
@@ -164,7 +176,9 @@ def _fit_budget(grid: Grid, budget: float, ram: float) -> _Design:
     if best.nbytes <= budget:
         both = best.joined(_design(grid, grid.fine, SPACINGS[0], shared=False))
         return both if both.nbytes <= budget and grid.workspace_bytes(both.bands) <= ram else best
-    designs = [_design(grid, grid.coarse, step, shared) for step in SPACINGS for shared in (False, True)]
+    designs = [
+        _design(grid, grid.coarse, step, shared) for step in SPACINGS for shared in (False, True)
+    ]
     fitting = [design for design in designs if design.nbytes <= budget and design.loss >= best.loss]
     if not fitting:
         raise BudgetError("budget", int(budget), min(design.nbytes for design in designs))

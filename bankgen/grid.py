@@ -24,7 +24,9 @@ PEAKS_PER_VOLUME = 8.2e-4
 BAND_RATIO = 1.3
 """Of the highest to the lowest frequency in a band, whose step is even."""
 
-WIDTHS = np.array([2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 62, 78, 98, 124, 156, 200, 256])
+WIDTHS = np.array(
+    [2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 27, 33, 40, 50, 62, 78, 98, 124, 156, 200, 256]
+)
 """In cells. The core makes a table for each, so they are few."""
 
 
@@ -71,7 +73,9 @@ class Grid:
     def durations(self, period: Floats, stretch: float = 1.0) -> tuple[Floats, Floats]:
         """The shortest and longest transit at each period; `stretch` lengthens the longest."""
         solar = self.solar * np.cbrt(period)
-        longest = np.clip(np.minimum(stretch * self.longest * solar, period / 4), 1, layout.MAX_WIDTH)
+        longest = np.clip(
+            np.minimum(stretch * self.longest * solar, period / 4), 1, layout.MAX_WIDTH
+        )
         return np.clip(self.shortest * solar, 1, longest), longest
 
     @cached_property
@@ -110,7 +114,9 @@ class Grid:
     @property
     def visits(self) -> int:
         """The loop's limit. In a small grid the first few fiducials are enough."""
-        fiducials = np.sum(self.coarse["rows"] / self.coarse["stride"] * layout.Q48 / self.coarse["frequency"])
+        fiducials = np.sum(
+            self.coarse["rows"] / self.coarse["stride"] * layout.Q48 / self.coarse["frequency"]
+        )
         return min(max(round(math.sqrt(fiducials) / 7), 24), layout.MAX_VISITS)
 
     def trials(self) -> float:

@@ -85,7 +85,11 @@ def make_list(territory: Territory, spacing: float) -> NDArray[np.void]:
 
 def entry_offsets(entries: NDArray[np.void]) -> tuple[Floats, Floats, Floats]:
     """Epoch, drift and duration, in units of the fiducial's width."""
-    return entries["epoch"] / layout.Q7, entries["drift"] / layout.Q7, entries["duration"] / layout.Q8
+    return (
+        entries["epoch"] / layout.Q7,
+        entries["drift"] / layout.Q7,
+        entries["duration"] / layout.Q8,
+    )
 
 
 def worst_loss(territory: Territory, entries: NDArray[np.void]) -> float:

@@ -36,7 +36,9 @@ class Sampling:
             raise GridError(f"The times must be a flat list, not of shape {times.shape}.")
         times = np.unique(times[np.isfinite(times)])
         if len(times) < MIN_CELLS:
-            raise GridError(f"A search needs {MIN_CELLS} distinct times, and there are {len(times)}.")
+            raise GridError(
+                f"A search needs {MIN_CELLS} distinct times, and there are {len(times)}."
+            )
         if times[-1] > times[0] + LONGEST_SPAN:
             raise GridError(
                 f"The times run from {times[0]:.10g} to {times[-1]:.10g}, beyond the limit of "

@@ -1,6 +1,6 @@
 """The share of planetless stars that are detected, beside the `false_alarm` that was asked for.
 
-    python benchmarks/false_alarms.py [--stars 20000]
+python benchmarks/false_alarms.py [--stars 20000]
 """
 
 import argparse
@@ -56,7 +56,9 @@ def main() -> None:
                 )
                 shares.append(f"{sum(result.detected for result in results) / count:.4f}")
             noise = "correlated" if red else "white"
-            print(f"| {name} | {noise} | {detrend} | {count:,} |", " | ".join(shares), "|", flush=True)
+            print(
+                f"| {name} | {noise} | {detrend} | {count:,} |", " | ".join(shares), "|", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@
 #define TAP_MAX 0x8000000         /* 128 in Q20 */
 #define REFLECTION_MAX 0x7FFFFE00 /* just under 1 in Q31 */
 
-/* Bit m of scratch[i]: cells i and i - m both hold data, with nothing wild, deep or missing between. */
+/* Bit m of scratch[i]: cells i and i - m both hold data, with nothing wild, deep or missing
+ * between. */
 static bool find_pairs(ob_search *s)
 {
     ob_noise_state *n = &s->noise;
@@ -19,7 +20,8 @@ static bool find_pairs(ob_search *s)
     for (int32_t i = r.from; i < r.to; i++) {
         uint32_t marks = s->cell.marks[i];
         uint32_t real = ((marks & OB_FILLED) == 0U) ? 1U : 0U;
-        history = ((marks & (OB_LIVE | OB_WILD | OB_DEEP)) == OB_LIVE) ? ((history << 1) | real) : 0U;
+        history =
+            ((marks & (OB_LIVE | OB_WILD | OB_DEEP)) == OB_LIVE) ? ((history << 1) | real) : 0U;
         s->cell.table[i] = history * real;
         s->cell.sum[i] = (uint32_t)s->cell.residual[i];
         s->cell.weight_sum[i] = (uint32_t)s->cell.residual[i];

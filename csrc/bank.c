@@ -11,13 +11,30 @@
 #define MAX_STRIDE 128 /* keeps the scan's division by multiplication exact */
 
 enum {
-    AT_VERSION = 4, AT_ENSEMBLE = 6, AT_SIZE = 8, AT_CELLS = 12, AT_PERIOD_MIN = 48,
-    AT_PERIOD_MAX = 56, AT_DAY = 68, AT_SOLAR = 72, AT_SHORTEST = 76, AT_LONGEST = 80,
-    AT_LOG_TRIALS = 84, AT_BLOCK = 88, AT_ORDER = 92, AT_VISITS = 94, AT_BANDS = 96,
-    AT_ENTRIES = 100, AT_COARSE = 104
+    AT_VERSION = 4,
+    AT_ENSEMBLE = 6,
+    AT_SIZE = 8,
+    AT_CELLS = 12,
+    AT_PERIOD_MIN = 48,
+    AT_PERIOD_MAX = 56,
+    AT_DAY = 68,
+    AT_SOLAR = 72,
+    AT_SHORTEST = 76,
+    AT_LONGEST = 80,
+    AT_LOG_TRIALS = 84,
+    AT_BLOCK = 88,
+    AT_ORDER = 92,
+    AT_VISITS = 94,
+    AT_BANDS = 96,
+    AT_ENTRIES = 100,
+    AT_COARSE = 104
 };
 enum {
-    BAND_STEP = 8, BAND_ROWS = 16, BAND_WIDTH = 20, BAND_STRIDE = 22, BAND_FIRST = 24,
+    BAND_STEP = 8,
+    BAND_ROWS = 16,
+    BAND_WIDTH = 20,
+    BAND_STRIDE = 22,
+    BAND_FIRST = 24,
     BAND_COUNT = 28
 };
 
@@ -86,7 +103,8 @@ static bool header_is_sound(const uint8_t *b)
            && within(u32(&b[AT_SHORTEST]), 1U, u32(&b[AT_LONGEST]))
            && within(u32(&b[AT_LOG_TRIALS]), 0U, 0x400000U)
            && within(u32(&b[AT_BLOCK]), 2U, 0x4000U) && within(u16(&b[AT_ORDER]), 0U, OB_MAX_ORDER)
-           && within(u16(&b[AT_VISITS]), 1U, OB_MAX_VISITS) && within(u32(&b[AT_COARSE]), 1U, u16(&b[AT_BANDS]));
+           && within(u16(&b[AT_VISITS]), 1U, OB_MAX_VISITS)
+           && within(u32(&b[AT_COARSE]), 1U, u16(&b[AT_BANDS]));
 }
 
 /* Every row's period lies between 3 cells and the span, and the list lies inside the bank. */
@@ -95,12 +113,11 @@ static bool band_is_sound(const uint8_t *bytes, uint32_t index)
     const uint8_t *p = band_at(bytes, index);
     const uint64_t cycle = (uint64_t)1U << 48;
     uint32_t rows = u32(&p[BAND_ROWS]);
-    bool sound = within(u64(p), 1U, cycle / 3U) && within(u64(&p[BAND_STEP]), 1U, cycle / 3U)
-                 && within(rows, 1U, 0x1000000U) && within(u16(&p[BAND_WIDTH]), 1U, OB_MAX_WIDTH)
-                 && within(u16(&p[BAND_STRIDE]), 1U, MAX_STRIDE)
-                 && within(u32(&p[BAND_COUNT]), 1U, 0xFFFFU)
-                 && (((uint64_t)u32(&p[BAND_FIRST]) + u32(&p[BAND_COUNT]))
-                     <= u32(&bytes[AT_ENTRIES]));
+    bool sound =
+        within(u64(p), 1U, cycle / 3U) && within(u64(&p[BAND_STEP]), 1U, cycle / 3U)
+        && within(rows, 1U, 0x1000000U) && within(u16(&p[BAND_WIDTH]), 1U, OB_MAX_WIDTH)
+        && within(u16(&p[BAND_STRIDE]), 1U, MAX_STRIDE) && within(u32(&p[BAND_COUNT]), 1U, 0xFFFFU)
+        && (((uint64_t)u32(&p[BAND_FIRST]) + u32(&p[BAND_COUNT])) <= u32(&bytes[AT_ENTRIES]));
     /* In this order, so that no product overflows. */
     sound = sound && (((u64(&p[BAND_STEP]) >> 24) * (rows - 1U)) < (cycle >> 24))
             && ((u64(p) + (u64(&p[BAND_STEP]) * (rows - 1U))) <= (cycle / 3U))
@@ -141,10 +158,10 @@ void ob_bank_check_begin(ob_bank_check *check, const void *bytes, size_t size)
 /* CRC-32 as in zlib, four bits at a time, and after the last byte the header's fields. */
 static ob_status check_bytes(ob_bank_check *c)
 {
-    static const uint32_t table[16] = {
-        0x00000000U, 0x1DB71064U, 0x3B6E20C8U, 0x26D930ACU, 0x76DC4190U, 0x6B6B51F4U,
-        0x4DB26158U, 0x5005713CU, 0xEDB88320U, 0xF00F9344U, 0xD6D6A3E8U, 0xCB61B38CU,
-        0x9B64C2B0U, 0x86D3D2D4U, 0xA00AE278U, 0xBDBDF21CU};
+    static const uint32_t table[16] = {0x00000000U, 0x1DB71064U, 0x3B6E20C8U, 0x26D930ACU,
+                                       0x76DC4190U, 0x6B6B51F4U, 0x4DB26158U, 0x5005713CU,
+                                       0xEDB88320U, 0xF00F9344U, 0xD6D6A3E8U, 0xCB61B38CU,
+                                       0x9B64C2B0U, 0x86D3D2D4U, 0xA00AE278U, 0xBDBDF21CU};
     const uint8_t *b = c->bank.bytes;
     uint32_t end = ((c->size - c->offset) > UNIT_BYTES) ? (c->offset + UNIT_BYTES) : c->size;
     ob_status status = OB_BUSY;

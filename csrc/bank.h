@@ -8,31 +8,31 @@
 #define OB_MAX_WIDTH 1024 /* cells in the widest box */
 #define OB_MAX_ORDER 24   /* of the noise model */
 #define OB_MAX_VISITS 100
-#define OB_LANES 8        /* rows are padded to whole vectors of this many fiducials */
+#define OB_LANES 8 /* rows are padded to whole vectors of this many fiducials */
 #define OB_ENTRY_BYTES 8U
 
 typedef struct {
     ob_time period_min, period_max;
     int32_t cells;
-    int32_t day;        /* cells in a day */
-    ob_q16 solar;       /* a central transit of the Sun lasts solar * period^(1/3), in cells */
-    ob_q16 shortest;    /* the range of durations, as multiples of that */
+    int32_t day;     /* cells in a day */
+    ob_q16 solar;    /* a central transit of the Sun lasts solar * period^(1/3), in cells */
+    ob_q16 shortest; /* the range of durations, as multiples of that */
     ob_q16 longest;
     ob_q16 log_trials;
-    int32_t block;      /* cells between the knots of the trend */
-    int32_t order;      /* of the noise model */
-    int32_t visits;     /* limit on the fiducials that one loop visits */
+    int32_t block;  /* cells between the knots of the trend */
+    int32_t order;  /* of the noise model */
+    int32_t visits; /* limit on the fiducials that one loop visits */
     int32_t bands;
-    int32_t coarse;     /* bands of the coarse set; any others are the fine set */
+    int32_t coarse; /* bands of the coarse set; any others are the fine set */
 } ob_grid;
 
 /* Rows at even steps in frequency that share a width and a list. */
 typedef struct {
     int64_t frequency, step; /* cycles per cell, 48 fractional bits */
     int32_t rows;
-    int32_t width, stride;   /* of a fiducial, and between fiducials, in cells */
-    int32_t front;           /* empty cells that the scan's table needs before cell 0 */
-    uint32_t count;          /* entries in the list */
+    int32_t width, stride; /* of a fiducial, and between fiducials, in cells */
+    int32_t front;         /* empty cells that the scan's table needs before cell 0 */
+    uint32_t count;        /* entries in the list */
     const uint8_t *list;
 } ob_band;
 

@@ -29,7 +29,9 @@ int32_t ob_walk_take(ob_search *s, ob_walk *walk)
     int32_t count = 0;
     while ((count < OB_UNIT_EVENTS) && ((next <= last) || (run < run_end))) {
         if (next > last) {
-            next = ob_max(next, ((int32_t)(ob_times((runs[run].from - walk->after) * 4, rate) >> 32) >> shift) + 1);
+            next = ob_max(
+                next,
+                ((int32_t)(ob_times((runs[run].from - walk->after) * 4, rate) >> 32) >> shift) + 1);
             last = (int32_t)(ob_times((runs[run].to + walk->before) * 4, rate) >> 32) >> shift;
             run++;
         }
@@ -93,6 +95,17 @@ static ob_real box_snr(const ob_search *s, ob_time width, const ob_score *score)
     return ob_div(ob_int(score->sum), ob_sqrt(ob_max(variance, ob_mul(whole, OB_SCALED(3, 3)))));
 }
 
+static void note_event(ob_score *score, ob_time at, const event_sums *event)
+{
+    ob_real square = ob_div(ob_int(ob_times(event->sum, event->sum)), ob_int(event->weight));
+    score->events++;
+    score->squares = ob_add(score->squares, square);
+    if ((event->sum > 0) && (square > score->top_square)) {
+        score->top_square = square;
+        score->top_epoch = at;
+    }
+}
+
 /* Leaves the answer in s->score. The box is 1 to OB_MAX_WIDTH cells wide. */
 bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
 {
@@ -106,6 +119,7 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
         score->softness = 0;
         score->events = 0;
         score->squares = 0;
+        score->top_square = 0;
     }
     int32_t count = ob_walk_take(s, &score->walk);
     int64_t total = score->sum;
@@ -118,8 +132,7 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
         weight += (uint32_t)event.weight;
         softness += (uint32_t)event.softness;
         if (by_event && (event.weight > 0)) {
-            score->events++;
-            score->squares = ob_add(score->squares, ob_div(ob_int(ob_times(event.sum, event.sum)), ob_int(event.weight)));
+            note_event(score, s->events[k], &event);
         }
     }
     score->sum = total;
@@ -137,10 +150,11 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
 void ob_drift(const ob_search *s, ob_box *box, ob_time shift)
 {
     int32_t cells = s->grid.cells;
-    int32_t stretch = ob_saturate(((shift >> 16) * (0x40000000 / cells)) >> 15, 0x10000000); /* Q30 */
+    int32_t stretch =
+        ob_saturate(((shift >> 16) * (0x40000000 / cells)) >> 15, 0x10000000); /* Q30 */
     box->epoch += (((box->epoch >> 24) - (cells * 128)) * stretch) >> 6;
-    box->period = ob_clamp64(box->period + (((box->period >> 24) * stretch) >> 6), s->grid.period_min,
-                             s->grid.period_max);
+    box->period = ob_clamp64(box->period + (((box->period >> 24) * stretch) >> 6),
+                             s->grid.period_min, s->grid.period_max);
 }
 
 /* An event from which stepping forward meets every one within `reach` of the span. */
@@ -180,11 +194,14 @@ bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool 
 }
 
 /* Wide enough for the wings of a V, and for an ephemeris that is only as good as a box's. */
+ob_time ob_held_half_width(const ob_box *box)
+{
+    return ob_clamp64((box->width - (box->width / 8)) + (OB_CELL / 2), 0, box->period / 4);
+}
+
 bool ob_hold_signal(ob_search *s)
 {
-    const ob_box *box = &s->signal.box;
-    ob_time half = (box->width - (box->width / 8)) + (OB_CELL / 2);
-    return ob_mark_transits(s, box, (half < (box->period / 4)) ? half : (box->period / 4), false);
+    return ob_mark_transits(s, &s->signal.box, ob_held_half_width(&s->signal.box), false);
 }
 
 /* Kepler's law (the paper's equation for eta / T), in cells. A lone event counts as the span. */

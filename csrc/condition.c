@@ -1,9 +1,25 @@
-/* Makes the prefix sums of u = C^-1 x and of the weights, and the noise table that goes with them. */
+/* Makes the prefix sums of u = C^-1 x and of the weights, and the noise table that goes with them.
+ */
 #include "stages.h"
 
 #define CLEANING_PASSES 3
 
-enum { TREND, SUBTRACT, DEEP_DIPS, TREND_AGAIN, SUBTRACT_AGAIN, LINK, AUTOREGRESSION, INNOVATE, FILL, FOLLOW, WEIGH, SUM, WIDTHS, FLARES };
+enum {
+    TREND,
+    SUBTRACT,
+    DEEP_DIPS,
+    TREND_AGAIN,
+    SUBTRACT_AGAIN,
+    LINK,
+    AUTOREGRESSION,
+    INNOVATE,
+    FILL,
+    FOLLOW,
+    WEIGH,
+    SUM,
+    WIDTHS,
+    FLARES
+};
 enum { LEVEL, FLATTEN, SPREAD };
 
 /* ---- Flat data with white noise: C^-1 is the weights ---- */
@@ -94,9 +110,11 @@ static bool measure_widths(ob_search *s)
     ob_noise_state *n = &s->noise;
     int32_t k = n->width;
     n->box[k] = (k == 0) ? 0 : n->box[k - 1];
-    bool finished = ob_measure_boxes(s, 1 << k, ob_max((1 << k) / 2, ob_min(k + 1, 2)), 0U, &n->box[k]);
+    bool finished =
+        ob_measure_boxes(s, 1 << k, ob_max((1 << k) / 2, ob_min(k + 1, 2)), 0U, &n->box[k]);
     if ((k == 0) && finished) {
-        ob_real longest = ob_mul(ob_solar_duration(s, s->grid.period_max), ob_fixed(s->grid.longest, 16));
+        ob_real longest =
+            ob_mul(ob_solar_duration(s, s->grid.period_max), ob_fixed(s->grid.longest, 16));
         int32_t widest = ob_min(ob_to_fixed(longest, 0), s->grid.cells / 8);
         n->widths = 1;
         while ((n->widths < OB_WIDTHS) && ((1 << (n->widths - 1)) < widest)) {
@@ -142,7 +160,8 @@ static bool run_phase(ob_search *s, bool measure, bool clean)
         finished = !measure || ob_follow_noise(s);
         break;
     case WEIGH:
-        finished = ob_weigh_innovations(s, measure && !clean); /* only the fit needs their variance */
+        finished =
+            ob_weigh_innovations(s, measure && !clean); /* only the fit needs their variance */
         break;
     case SUM:
         finished = ob_sum_filtered(s);
@@ -182,5 +201,6 @@ bool ob_condition(ob_search *s, bool clean)
 bool ob_release(ob_search *s)
 {
     s->noise.hidden = 0U;
-    return s->options.detrend ? ob_advance(&s->noise.phase, run_phase(s, false, false), WEIGH) : flatten(s);
+    return s->options.detrend ? ob_advance(&s->noise.phase, run_phase(s, false, false), WEIGH)
+                              : flatten(s);
 }

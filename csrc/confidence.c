@@ -25,13 +25,14 @@ ob_real ob_significance(ob_real snr, ob_real degrees_of_freedom)
 {
     ob_real ratio = ob_div(ob_square(snr), degrees_of_freedom);
     ob_real log = (ratio < OB_SCALED(1, 8)) ? ob_sub(ratio, ob_scale(ob_square(ratio), -1))
-                                                 : ob_ln(ob_add(OB_WHOLE(1), ratio));
+                                            : ob_ln(ob_add(OB_WHOLE(1), ratio));
     return ob_sqrt(ob_mul(degrees_of_freedom, log));
 }
 
 uint32_t ob_confidence(const ob_grid *grid, ob_real significance)
 {
     ob_real square = ob_max(ob_square(significance), OB_WHOLE(4));
-    ob_real peaks = ob_mul(ob_square(square), ob_exp(ob_sub(ob_fixed(grid->log_trials, 16), ob_scale(square, -1))));
+    ob_real peaks = ob_mul(ob_square(square),
+                           ob_exp(ob_sub(ob_fixed(grid->log_trials, 16), ob_scale(square, -1))));
     return (uint32_t)ob_clamp64(ob_to_fixed64(ob_exp(ob_sub(0, peaks)), 32), 0, UINT32_MAX);
 }

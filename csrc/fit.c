@@ -3,8 +3,8 @@
  * compression is lossless, and their products are the Fisher matrix. */
 #include "stages.h"
 
-#define ONE 0x10000        /* the model and its derivatives are Q16 */
-#define BASIS_MAX 0x80000  /* after whitening; with the shifts below no sum passes 2^62 */
+#define ONE 0x10000       /* the model and its derivatives are Q16 */
+#define BASIS_MAX 0x80000 /* after whitening; with the shifts below no sum passes 2^62 */
 #define UNIT_STEPS 16
 #define MOST_ITERATIONS 10
 #define MOST_HALVINGS 2
@@ -16,7 +16,10 @@ enum { BEGIN, REWIND, MEASURE, DECIDE };
 
 static ob_model *trial(ob_search *s) { return &s->fit.model[1 - s->fit.best]; }
 
-static ob_time reach(const ob_model *model) { return ((model->box.width + model->ingress) / 2) + OB_CELL; }
+static ob_time reach(const ob_model *model)
+{
+    return ((model->box.width + model->ingress) / 2) + OB_CELL;
+}
 
 /* An edge of the transit at x = 0, as a cell at x sees it. */
 typedef struct {
@@ -67,7 +70,7 @@ static void evaluate(const ob_search *s, const ob_model *model, int32_t i, int32
     basis[PERIOD] = (int32_t)(((int64_t)basis[EPOCH] * fit->lever) >> 16);
 }
 
-static void add_cell(ob_search *s, const ob_model *model, int32_t i)
+static void add_cell(ob_search *s, ob_model *model, int32_t i)
 {
     ob_fit_state *fit = &s->fit;
     int32_t *basis = fit->history[i % OB_HISTORY];
@@ -82,7 +85,8 @@ static void add_cell(ob_search *s, const ob_model *model, int32_t i)
         int32_t innovation = s->cell.scratch[i];
         int32_t white[OB_MAX_RANK];
         for (int32_t m = 0; m < OB_MAX_RANK; m++) {
-            /* Most of the history is 0: all of it after the transit, and the slopes' between the edges. */
+            /* Most of the history is 0: all of it after the transit, and the slopes' between the
+             * edges. */
             int64_t sum = 0x80000;
             uint32_t used = fit->used[m] & ((2U << known) - 1U);
             for (uint32_t j = 0U; used != 0U; j++) {
@@ -102,6 +106,8 @@ static void add_cell(ob_search *s, const ob_model *model, int32_t i)
         }
         if (basis[DEPTH] > (ONE / 3)) {
             fit->seen = true;
+            model->bare_sum += s->cell.residual[i];
+            model->bare_cells++;
             fit->at_edge = fit->at_edge || ((s->cell.marks[i] & OB_EDGE) != 0U);
         }
     }
@@ -161,7 +167,8 @@ static void open_event(ob_search *s, const ob_model *model)
     }
     fit->end = ob_min(ob_cell_of(fit->centre + reach(model)) + 1 + s->noise.order, next_start);
     fit->end = ob_min(fit->end, s->grid.cells);
-    fit->lever = ob_saturate((((fit->centre - model->box.epoch) >> 32) * (0x40000000 / s->grid.cells)) >> 14, 4 * ONE);
+    fit->lever = ob_saturate(
+        (((fit->centre - model->box.epoch) >> 32) * (0x40000000 / s->grid.cells)) >> 14, 4 * ONE);
 }
 
 static void rewind_fit(ob_search *s)
@@ -187,6 +194,8 @@ static void rewind_fit(ob_search *s)
     model->edge.norm = zero;
     model->squares = zero;
     model->transits = 0;
+    model->bare_sum = 0;
+    model->bare_cells = 0;
     model->first = model->box.epoch;
     model->top_epoch = model->box.epoch;
     fit->inverse = ob_divide((uint64_t)1U << 40, (uint32_t)(model->ingress >> 16));
@@ -240,10 +249,12 @@ static void solve(ob_search *s, const ob_model *model)
             fit->fisher.at[m][n] = normal_value(fit->normal[m][n]);
         }
         if (m != DEPTH) {
-            fit->fisher.at[m][m] = ob_add(fit->fisher.at[m][m], ob_scale(prior, (m == INGRESS) ? 4 : 0));
+            fit->fisher.at[m][m] =
+                ob_add(fit->fisher.at[m][m], ob_scale(prior, (m == INGRESS) ? 4 : 0));
         }
     }
-    fit->step[INGRESS] = ob_sub(fit->step[INGRESS], ob_scale(ob_mul(ob_mul(prior, scale), ingress_pull(model)), 2));
+    fit->step[INGRESS] =
+        ob_sub(fit->step[INGRESS], ob_scale(ob_mul(ob_mul(prior, scale), ingress_pull(model)), 2));
     ob_cholesky(&fit->fisher, OB_MAX_RANK);
     ob_solve_lower(&fit->fisher, OB_MAX_RANK, fit->step);
     fit->promise = 0;
@@ -269,13 +280,17 @@ static void take_step(ob_search *s)
     ob_time widest = ob_clamp64(found->period / 3, OB_CELL, OB_MAX_WIDTH * OB_CELL);
     widest = ob_clamp64(2 * found->width, OB_CELL, widest);
     next->box.epoch = best->box.epoch + step_of(fit, EPOCH, limit);
-    next->box.width = ob_clamp64(best->box.width + step_of(fit, DURATION, limit), OB_CELL / 2, widest);
-    next->ingress = ob_clamp64(best->ingress + step_of(fit, INGRESS, limit), OB_CELL / 16, next->box.width);
+    next->box.width =
+        ob_clamp64(best->box.width + step_of(fit, DURATION, limit), OB_CELL / 2, widest);
+    next->ingress =
+        ob_clamp64(best->ingress + step_of(fit, INGRESS, limit), OB_CELL / 16, next->box.width);
     next->box.period = best->box.period;
     if (found->period != OB_ONCE) {
         ob_real stretch = ob_div(ob_fixed(step_of(fit, PERIOD, limit), 32), ob_int(s->grid.cells));
-        ob_time period = best->box.period + ob_to_fixed64(ob_mul(stretch, ob_int(best->box.period)), 0);
-        next->box.period = ob_clamp64(period, found->period - (found->period / 16), found->period + (found->period / 16));
+        ob_time period =
+            best->box.period + ob_to_fixed64(ob_mul(stretch, ob_int(best->box.period)), 0);
+        next->box.period = ob_clamp64(period, found->period - (found->period / 16),
+                                      found->period + (found->period / 16));
     }
 }
 
@@ -293,6 +308,7 @@ static bool decide(ob_search *s)
         fit->merit = merit;
         fit->snr = snr;
         fit->depth = ob_div(sum, norm);
+        fit->bare_depth = ob_div(ob_int(model->bare_sum), ob_int(model->bare_cells));
         fit->halvings = 0;
         solve(s, model);
     } else {
@@ -312,7 +328,7 @@ bool ob_fit(ob_search *s)
     bool done = false;
     if (fit->phase == BEGIN) {
         ob_set_box(&trial(s)->box, &s->signal.box);
-        trial(s)->ingress = s->signal.box.width / 8;
+        trial(s)->ingress = ob_clamp64(s->signal.ingress, OB_CELL / 16, s->signal.box.width);
         fit->variance = ob_mul(s->noise.variance, ob_excess_variance(s, s->signal.box.width));
         fit->iteration = 0;
         fit->phase = REWIND;
@@ -344,28 +360,43 @@ static ob_real error_of(const ob_fit_state *fit, int32_t m, ob_real lever)
     return ob_sqrt(ob_mul(total, fit->variance));
 }
 
+ob_real ob_star_flux(const ob_search *s)
+{
+    return ob_sub(ob_fixed(s->ingest.mean, -s->ingest.shift), ob_int(s->noise.level));
+}
+
 void ob_report_fit(const ob_search *s, ob_candidate *candidate)
 {
     const ob_fit_state *fit = &s->fit;
     const ob_model *model = &fit->model[fit->best];
     ob_real none = 0;
     ob_real span = ob_int(s->grid.cells);
-    ob_real depth = ob_abs(fit->depth);
+    /* The Fisher matrix is the limit for a strong signal. At a low S/N noise bends the likelihood,
+     * most of all for the times; and the level beside the transits has an error of its own. */
+    ob_real faintness = ob_div(OB_WHOLE(1), ob_square(ob_max(fit->snr, OB_WHOLE(5))));
+    ob_real depth =
+        ob_div(ob_abs(fit->depth), ob_add(OB_WHOLE(1), ob_mul(faintness, OB_WHOLE(32))));
+    ob_real baseline = ob_min(ob_fixed(model->box.period, 32),
+                              s->options.detrend ? ob_int(6 * s->grid.block) : span);
+    ob_real widening = ob_add(ob_add(OB_WHOLE(1), ob_mul(faintness, OB_WHOLE(8))),
+                              ob_div(ob_fixed(model->box.width, 33), baseline));
     ob_real lever = ob_div(ob_fixed(model->first - model->box.epoch, 32), span);
-    ob_real flux = ob_sub(ob_fixed(s->ingest.mean, -s->ingest.shift), ob_int(s->noise.level));
+    ob_real flux = ob_star_flux(s);
     candidate->period = 0;
     candidate->period_err = 0;
     if (model->box.period != OB_ONCE) {
         ob_real periods = ob_div(span, ob_fixed(model->box.period, 32));
         candidate->period = model->box.period;
-        candidate->period_err = ob_to_fixed64(ob_div(error_of(fit, PERIOD, none), ob_mul(depth, periods)), 32);
+        candidate->period_err =
+            ob_to_fixed64(ob_div(error_of(fit, PERIOD, none), ob_mul(depth, periods)), 32);
     }
     candidate->epoch = model->first;
     candidate->epoch_err = ob_to_fixed64(ob_div(error_of(fit, EPOCH, lever), depth), 32);
     candidate->duration = model->box.width;
     candidate->duration_err = ob_to_fixed64(ob_div(error_of(fit, DURATION, none), depth), 32);
     candidate->depth = ob_to_fixed(ob_div(fit->depth, flux), 30);
-    candidate->depth_err = ob_to_fixed(ob_div(error_of(fit, DEPTH, none), flux), 30);
+    candidate->depth_err =
+        ob_to_fixed(ob_div(ob_mul(error_of(fit, DEPTH, none), widening), flux), 30);
     candidate->snr = ob_to_fixed(fit->snr, 16);
     candidate->transits = (uint32_t)model->transits;
 }

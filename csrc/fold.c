@@ -14,7 +14,8 @@ static void begin(ob_search *s)
     fold->phases = 0;
     if ((box->period != OB_ONCE) && (box->period > (2 * fold->start))) {
         ob_real steps = ob_div(ob_int(box->period - (2 * fold->start)), ob_int(fold->step));
-        fold->phases = ob_to_fixed(steps, 0) + 1; /* fewer than the cells, so `scratch` holds them */
+        fold->phases =
+            ob_to_fixed(steps, 0) + 1; /* fewer than the cells, so `scratch` holds them */
     }
     fold->index = 0;
     fold->top = 0;
@@ -24,6 +25,7 @@ static void begin(ob_search *s)
     fold->scatter = 0;
     fold->noise = OB_WHOLE(1);
     fold->weight = 0;
+    fold->events = 0;
     ob_set_box(&fold->secondary, box);
     ob_spread_clear(&s->spread);
 }
@@ -75,8 +77,9 @@ static bool measure_secondary(ob_search *s)
         ob_real total = ob_div(ob_square(ob_int(score->sum)), ob_int(score->weight));
         fold->snr = score->snr;
         fold->weight = score->weight;
-        fold->scatter = ob_depth_scatter(score->squares, total, ob_box_variance(s, fold->secondary.width),
-                                         score->events);
+        fold->events = score->events;
+        fold->scatter = ob_depth_scatter(score->squares, total,
+                                         ob_box_variance(s, fold->secondary.width), score->events);
     }
     return finished;
 }

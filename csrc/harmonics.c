@@ -41,10 +41,8 @@ static void report_sinusoid(ob_search *s)
     for (int32_t k = 0; k < OB_SINUSOIDS; k++) {
         ob_real amplitude = ob_div(length(h->sums[k][0], h->sums[k][1]), ob_fixed(h->weight, -1));
         ob_real snr = ob_div(ob_scale(length(h->sums[k][2], h->sums[k][3]), -10), deviation);
-        if (h->snr < snr) {
-            h->snr = snr;
-            h->amplitude = amplitude;
-        }
+        h->snr = ob_max(h->snr, snr);
+        h->amplitude = ob_max(h->amplitude, amplitude);
     }
 }
 
@@ -54,7 +52,8 @@ bool ob_measure_sinusoids(ob_search *s)
     ob_harmonic_state *h = &s->harmonics;
     uint64_t rate = tick_rate(s, 1);
     ob_range r;
-    bool last = ob_sweep(s, (s->signal.box.period == OB_ONCE) ? 0 : s->grid.cells, UNIT_HARMONIC, &r);
+    bool last =
+        ob_sweep(s, (s->signal.box.period == OB_ONCE) ? 0 : s->grid.cells, UNIT_HARMONIC, &r);
     if (r.from == 0) {
         for (int32_t k = 0; k < (4 * OB_SINUSOIDS); k++) {
             h->sums[k / 4][k % 4] = 0;
@@ -113,12 +112,14 @@ static bool fit_amplitudes(ob_search *s)
     uint64_t rate = tick_rate(s, h->harmonic + 1);
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, UNIT_HARMONIC, &r);
+    /* A brief dip may be a true transit on top of the wave, and is left for the next round. */
+    uint8_t spared = ob_is_brief(ob_best_model(s)->box.width, s->signal.box.period) ? OB_HELD : 0U;
     for (int32_t k = 0; (r.from == 0) && (k < 6); k++) {
         h->knot[k / 3][k % 3] = 0;
     }
     for (int32_t i = r.from; i < r.to; i++) {
         int32_t place = i % h->span;
-        if (has_data(s, i)) {
+        if (has_data(s, i) && ((s->cell.marks[i] & spared) == 0U)) {
             uint32_t turn = turn_at(s, i, rate);
             int32_t residual = weighted_residual(s, i);
             int32_t cosine = (int32_t)(((int64_t)residual * ob_sine(turn + QUARTER_TURN)) >> 14);
@@ -143,7 +144,9 @@ static bool fit_amplitudes(ob_search *s)
 
 static int32_t between(const uint32_t *knots, int32_t share)
 {
-    return (int32_t)((((int64_t)(int32_t)knots[0] * (256 - share)) + ((int64_t)(int32_t)knots[1] * share)) >> 8);
+    return (int32_t)((((int64_t)(int32_t)knots[0] * (256 - share))
+                      + ((int64_t)(int32_t)knots[1] * share))
+                     >> 8);
 }
 
 static bool subtract(ob_search *s)
@@ -157,8 +160,10 @@ static bool subtract(ob_search *s)
             uint32_t turn = turn_at(s, i, rate);
             int32_t knot = i / h->span;
             int32_t share = ((i % h->span) * 256) / h->span;
-            int64_t wave = (((int64_t)between(&s->cell.sum[knot], share) * ob_sine(turn + QUARTER_TURN))
-                            + ((int64_t)between(&s->cell.weight_sum[knot], share) * ob_sine(turn))) >> 14;
+            int64_t wave =
+                (((int64_t)between(&s->cell.sum[knot], share) * ob_sine(turn + QUARTER_TURN))
+                 + ((int64_t)between(&s->cell.weight_sum[knot], share) * ob_sine(turn)))
+                >> 14;
             s->cell.residual[i] = ob_saturate(s->cell.residual[i] - wave, OB_RESIDUAL_MAX);
             s->cell.dimming[i] = ob_saturate(s->cell.dimming[i] - wave, OB_DIMMING_MAX);
         }
@@ -176,5 +181,6 @@ bool ob_remove_harmonics(ob_search *s)
     int32_t pieces = ob_max(cells / ob_max(6 * ob_max(period, s->grid.day), 64), 1);
     h->span = ((cells - 1) / pieces) + 1;
     bool finished = (h->phase == 0) ? fit_amplitudes(s) : subtract(s);
-    return ob_advance(&h->harmonic, ob_advance(&h->phase, finished, 1), ob_clamp(period / 3, 1, MOST_HARMONICS) - 1);
+    return ob_advance(&h->harmonic, ob_advance(&h->phase, finished, 1),
+                      ob_clamp(period / 3, 1, MOST_HARMONICS) - 1);
 }

@@ -4,6 +4,7 @@
 #define UNIT_SAMPLES 256U
 #define CELL_WEIGHT_MAX 0x7FFF0000U /* later samples are dropped, so flux_sum stays below 2^62 */
 #define NOISE_BITS 11
+#define CLOSE_TICKS 160U
 #define REPEAT_REACH 8U
 
 enum { CLEAR, BIN, ADD_UP, SURVEY, EDGES, SCATTER, SPIKES, RANGE, SCALE };
@@ -40,7 +41,8 @@ static inline void close_cell(const ob_arrays *cell, ob_bin *bin)
     }
 }
 
-static inline void add_sample(const ob_arrays *cell, ob_bin *bin, uint32_t time, uint32_t flux, uint32_t weight)
+static inline void add_sample(const ob_arrays *cell, ob_bin *bin, uint32_t time, uint32_t flux,
+                              uint32_t weight)
 {
     uint32_t tick = time % OB_TICKS_PER_CELL;
     if (((time / OB_TICKS_PER_CELL) != bin->cell) || (bin->weight == 0U)) {
@@ -68,10 +70,43 @@ static inline void add_sample(const ob_arrays *cell, ob_bin *bin, uint32_t time,
 static bool is_repeat(const ob_star *star, uint32_t i)
 {
     bool repeat = false;
-    for (uint32_t back = 1U; (back <= i) && (back <= REPEAT_REACH) && (star->time[i - back] == star->time[i]); back++) {
+    for (uint32_t back = 1U;
+         (back <= i) && (back <= REPEAT_REACH) && (star->time[i - back] == star->time[i]); back++) {
         repeat = repeat || (star->flux[i - back] == star->flux[i]);
     }
     return repeat;
+}
+
+/* Where a cell holds several samples, one wild sample would hide in its mean. This is the step from
+ * a sample to the next that counts as wild among the samples of a unit: 7 times their geometric
+ * mean, which is 5 standard deviations. */
+static int32_t wild_level(const ob_star *star, uint32_t from, uint32_t to)
+{
+    int32_t total = 0, count = 0;
+    for (uint32_t i = from; (star->time != NULL) && ((i + 1U) < to); i += 4U) {
+        if (((star->time[i + 1U] - star->time[i]) < CLOSE_TICKS) && (star->flux[i] > 0)
+            && (star->flux[i + 1U] > 0) && (star->flux[i] != star->flux[i + 1U])) {
+            total += ob_level(ob_magnitude(star->flux[i + 1U] - star->flux[i]));
+            count++;
+        }
+    }
+    return (count >= 8) ? ((total / count) + ob_level(7U)) : INT32_MAX;
+}
+
+/* Far from both neighbours, on the same side, with one of them close in time. */
+static bool is_wild(const ob_star *star, uint32_t i, int32_t level)
+{
+    bool wild = false;
+    if ((i > 0U) && ((i + 1U) < star->count) && (star->flux[i - 1U] > 0)
+        && (star->flux[i + 1U] > 0)) {
+        int32_t before = star->flux[i] - star->flux[i - 1U];
+        int32_t after = star->flux[i] - star->flux[i + 1U];
+        wild = ((before ^ after) >= 0)
+               && (ob_level((uint32_t)ob_min(ob_abs(before), ob_abs(after))) > level)
+               && (((star->time[i] - star->time[i - 1U]) < CLOSE_TICKS)
+                   || ((star->time[i + 1U] - star->time[i]) < CLOSE_TICKS));
+    }
+    return wild;
 }
 
 static bool bin_samples(ob_search *s)
@@ -82,10 +117,13 @@ static bool bin_samples(ob_search *s)
     uint32_t end = in->sample + ((left < UNIT_SAMPLES) ? left : UNIT_SAMPLES);
     uint32_t span = (uint32_t)s->grid.cells * OB_TICKS_PER_CELL;
     uint32_t before = in->last_time;
+    int32_t wild = wild_level(star, in->sample, end);
     ob_status status = OB_BUSY;
     for (uint32_t i = in->sample; (i < end) && (status == OB_BUSY); i++) {
         uint32_t place = (i < (uint32_t)OB_MAX_CELLS) ? i : (uint32_t)OB_MAX_CELLS;
-        uint32_t time = (star->time != NULL) ? star->time[i] : ((place * OB_TICKS_PER_CELL) + (OB_TICKS_PER_CELL / 2U));
+        uint32_t time = (star->time != NULL)
+                            ? star->time[i]
+                            : ((place * OB_TICKS_PER_CELL) + (OB_TICKS_PER_CELL / 2U));
         uint32_t weight = (star->weight != NULL) ? star->weight[i] : (uint32_t)OB_UNIT_WEIGHT;
         if (time < before) {
             status = OB_ERR_SAMPLE_ORDER;
@@ -93,10 +131,11 @@ static bool bin_samples(ob_search *s)
             /* missing */
         } else if (time >= span) {
             status = OB_ERR_SAMPLE_SPAN;
-        } else if ((time != before) || !is_repeat(star, i)) {
+        } else if (((time != before) || !is_repeat(star, i))
+                   && ((wild == INT32_MAX) || !is_wild(star, i, wild))) {
             add_sample(&s->cell, &in->bin, time, (uint32_t)star->flux[i], weight);
         } else {
-            /* nothing new */
+            /* a repeat, or a spike */
         }
         before = time;
     }
@@ -146,14 +185,16 @@ static bool survey(ob_search *s)
     const int32_t *index = s->cell.scratch;
     ob_range r;
     bool last = ob_sweep(s, in->occupied, OB_UNIT_CELLS, &r);
-    ob_real scale = ob_div(ob_int((int64_t)in->occupied * OB_UNIT_WEIGHT), ob_int(in->total_weight));
+    ob_real scale =
+        ob_div(ob_int((int64_t)in->occupied * OB_UNIT_WEIGHT), ob_int(in->total_weight));
     uint32_t raw = 0U;
     uint16_t scaled = 0U;
     for (int32_t k = r.from; k < r.to; k++) {
         int32_t i = index[k];
         if (s->cell.weight_sum[k] != raw) {
             raw = s->cell.weight_sum[k];
-            scaled = (uint16_t)ob_clamp(ob_to_fixed(ob_mul(ob_int(raw), scale), 0), 1, OB_WEIGHT_MAX);
+            scaled =
+                (uint16_t)ob_clamp(ob_to_fixed(ob_mul(ob_int(raw), scale), 0), 1, OB_WEIGHT_MAX);
         }
         s->cell.base[i] = scaled;
         int32_t gap = (k == 0) ? INT32_MAX : (i - index[k - 1] - 1);
@@ -215,7 +256,8 @@ static bool measure_scatter(ob_search *s)
     }
     for (int32_t k = r.from; k < r.to; k++) {
         int32_t bend = (int32_t)flux[k + 1] - (int32_t)((flux[k] + flux[k + 2]) / 2U);
-        int32_t level = ob_level_again(&memo, s->cell.base[s->cell.scratch[k + 1]]) - (8 * OB_OCTAVE);
+        int32_t level =
+            ob_level_again(&memo, s->cell.base[s->cell.scratch[k + 1]]) - (8 * OB_OCTAVE);
         ob_spread_add(&s->spread, bend, level);
     }
     if (last) {

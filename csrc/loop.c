@@ -16,7 +16,9 @@ static bool reachable(int32_t d1, ob_q16 amplitude, ob_q16 y1)
 {
     int64_t shortfall = (((int64_t)amplitude * d1) >> 7) - y1;
     return (shortfall <= 0)
-           || ((shortfall <= 0x20000) && (ob_times((int32_t)shortfall, (int32_t)shortfall) <= ((int64_t)((ONE * ONE) - (d1 * d1)) << 20)));
+           || ((shortfall <= 0x20000)
+               && (ob_times((int32_t)shortfall, (int32_t)shortfall)
+                   <= ((int64_t)((ONE * ONE) - (d1 * d1)) << 20)));
 }
 
 uint32_t ob_lookup(const uint8_t *list, uint32_t count, ob_q16 amplitude, ob_q16 y1,
@@ -70,8 +72,9 @@ static bool look_up(ob_search *s)
             loop->window = ob_lookup(band->list, band->count, amplitude(s), y1, &work->comparisons);
             loop->fiducial.period = ob_row_period(band, fiducial->row);
             loop->fiducial.width = band->width * OB_CELL;
-            loop->fiducial.epoch = (((s->grid.cells / 2) + (fiducial->column * band->stride)) * OB_CELL)
-                                   + (loop->fiducial.width / 2);
+            loop->fiducial.epoch =
+                (((s->grid.cells / 2) + (fiducial->column * band->stride)) * OB_CELL)
+                + (loop->fiducial.width / 2);
             ob_count(&work->fiducials, 1U);
             ob_count(&work->window, loop->window);
             loop->visit++;
@@ -86,7 +89,8 @@ static bool look_up(ob_search *s)
 static void begin_projection(ob_loop_state *loop)
 {
     ob_time start = (loop->fiducial.epoch - (loop->fiducial.width / 2)) + (OB_CELL / 2);
-    ob_walk_begin(&loop->walk, start, loop->fiducial.period, ob_invert(loop->fiducial.period), 0, loop->band.width);
+    ob_walk_begin(&loop->walk, start, loop->fiducial.period, ob_invert(loop->fiducial.period), 0,
+                  loop->band.width);
     for (int32_t m = 0; m < 4; m++) {
         loop->raw[m] = 0;
         loop->total[m] = 0;
@@ -181,7 +185,9 @@ static bool passes_filter(const ob_entry *entry, const int32_t *y, int32_t ampli
     int64_t shortfall = (ob_times(amplitude_q8, norm) >> 7) - dot;
     /* 1 - |D|^2 is kept above 1/32, for what rounding and uneven sampling do to D. */
     int32_t rest = ob_max((ONE * ONE) - norm, (ONE * ONE) / 32);
-    return (shortfall <= 0) || ((shortfall <= 0x10000) && (ob_times((int32_t)shortfall, (int32_t)shortfall) <= ob_times(norm * 16, rest)));
+    return (shortfall <= 0)
+           || ((shortfall <= 0x10000)
+               && (ob_times((int32_t)shortfall, (int32_t)shortfall) <= ob_times(norm * 16, rest)));
 }
 
 static void place_template(ob_search *s, const ob_entry *entry)
@@ -192,7 +198,8 @@ static void place_template(ob_search *s, const ob_entry *entry)
     ob_set_box(&loop->trial, fiducial);
     ob_drift(s, &loop->trial, (entry->drift * width) * (OB_CELL / 128));
     loop->trial.epoch += (entry->epoch * width) * (OB_CELL / 128);
-    loop->trial.width = ob_clamp64((entry->duration * width) * (OB_CELL / 256), OB_CELL, OB_MAX_WIDTH * OB_CELL);
+    loop->trial.width =
+        ob_clamp64((entry->duration * width) * (OB_CELL / 256), OB_CELL, OB_MAX_WIDTH * OB_CELL);
 }
 
 /* Goes down the window, from the largest D1. True when a template has passed. */

@@ -1,7 +1,9 @@
 /* Measures the star without the signal in hand, and then the signal against that. */
 #include "stages.h"
 
-enum { HIDDEN, SINUSOIDS, FOLD, RELEASE, FIT, SUM, SCORE, EDGES, DECIDE, HOLD_ALONE };
+#define MOST_HOLDS 4
+
+enum { HIDDEN, SINUSOIDS, FOLD, RELEASE, FIT, SUM, SCORE, EDGES, DECIDE, HOLD_AGAIN };
 
 static bool score_signal(ob_search *s)
 {
@@ -22,7 +24,8 @@ static bool measure_edges(ob_search *s)
     bool inside = (signal->side % 2) == 0;
     bool few = model->transits <= 2;
     ob_box box;
-    box.width = ob_clamp64(model->box.width / 2, OB_CELL, ob_clamp(s->grid.day / 8, 1, OB_MAX_WIDTH) * OB_CELL);
+    box.width = ob_clamp64(model->box.width / 2, OB_CELL,
+                           ob_clamp(s->grid.day / 8, 1, OB_MAX_WIDTH) * OB_CELL);
     box.period = few ? OB_ONCE : model->box.period;
     ob_time distance = (model->box.width + (inside ? -box.width : box.width)) / 2;
     box.epoch = (few ? model->top_epoch : model->box.epoch) + ((edge == 0) ? -distance : distance);
@@ -34,22 +37,59 @@ static bool measure_edges(ob_search *s)
     return ob_advance(&signal->side, finished, 3);
 }
 
-/* A signal that turns out to have no period is measured again, as its strongest event alone. */
+/* The search's box can sit on one sharp part of a deep event. If the fit reaches beyond the held
+ * cells, its wings have spoilt the noise model. */
+static bool outgrew_its_hold(const ob_search *s)
+{
+    const ob_model *model = ob_best_model(s);
+    ob_time moved = model->box.epoch - s->signal.box.epoch;
+    ob_time reach = ((model->box.width + model->ingress) / 2) + ((moved < 0) ? -moved : moved);
+    return (s->signal.holds < MOST_HOLDS) && (s->fit.snr > OB_WHOLE(20))
+           && (reach > ob_held_half_width(&s->signal.box));
+}
+
+/* The noise model of a smoothly varying binary sees only corners, so the fit can settle on the tip
+ * of a deep V. The bare residual there is then far deeper than the fit, and no wave explains it. */
+static bool is_tip_of_eclipse(const ob_search *s)
+{
+    const ob_fit_state *fit = &s->fit;
+    const ob_model *model = ob_best_model(s);
+    return (s->signal.holds < MOST_HOLDS) && (fit->snr > OB_WHOLE(15))
+           && ((3 * model->ingress) > model->box.width)
+           && (fit->bare_depth
+               > ob_max(ob_percent(fit->depth, 150), ob_percent(ob_star_flux(s), 2)))
+           && (s->harmonics.amplitude < ob_scale(fit->bare_depth, -1));
+}
+
+/* Measures a signal again if it was held too narrowly, or if it has no period: then as its
+ * strongest event alone. */
 static bool decide(ob_search *s)
 {
     ob_signal *signal = &s->signal;
     const ob_model *model = ob_best_model(s);
     bool lone = signal->box.period == OB_ONCE;
-    bool settled = lone || ob_is_periodic(s);
-    if (lone) {
-        signal->significance = ob_significance(s->fit.snr, signal->freedom);
-    } else if (!settled) {
+    bool settled = false;
+    bool tip = is_tip_of_eclipse(s);
+    signal->ingress = tip ? (2 * model->box.width) : model->ingress;
+    if (tip || outgrew_its_hold(s)) {
+        signal->holds++;
+        signal->box.epoch = model->box.epoch;
+        signal->box.period = model->box.period;
+        signal->box.width =
+            tip ? (2 * model->box.width) : (model->box.width + (model->ingress / 4));
+    } else if (!lone && !ob_is_periodic(s)) {
         signal->box.epoch = model->top_epoch;
-        signal->box.width = ob_clamp64(model->box.width, OB_CELL, OB_MAX_WIDTH * OB_CELL);
         signal->box.period = OB_ONCE;
-        s->phase = HOLD_ALONE;
+        signal->box.width = model->box.width;
     } else {
-        /* it keeps the significance that the search gave it */
+        signal->significance =
+            lone ? ob_significance(s->fit.snr, signal->freedom) : signal->significance;
+        settled = true;
+    }
+    if (!settled) {
+        ob_time widest = ob_clamp64(signal->box.period / 4, OB_CELL, OB_MAX_WIDTH * OB_CELL);
+        signal->box.width = ob_clamp64(signal->box.width, OB_CELL, widest);
+        s->phase = HOLD_AGAIN;
     }
     return settled;
 }
@@ -86,7 +126,7 @@ bool ob_measure(ob_search *s)
         finished = decide(s);
         break;
     default:
-        s->phase = ob_hold_signal(s) ? HIDDEN : HOLD_ALONE;
+        s->phase = ob_hold_signal(s) ? HIDDEN : HOLD_AGAIN;
         break;
     }
     return ob_advance(&s->phase, finished, DECIDE);

@@ -13,7 +13,10 @@ static uint32_t root(uint32_t v)
     return (guess + ((v << 8) / guess)) / 2U;
 }
 
-static int32_t patch_size(const ob_search *s) { return ob_clamp(s->grid.day / 8, 2, OB_UNIT_CELLS); }
+static int32_t patch_size(const ob_search *s)
+{
+    return ob_clamp(s->grid.day / 8, 2, OB_UNIT_CELLS);
+}
 
 /* Leaves each patch's mean |innovation| at unit weight in `sum`, and its count in `weight_sum`. */
 static bool measure_patches(ob_search *s)
@@ -91,7 +94,8 @@ static int32_t local_noise(const ob_search *s, int32_t from, int32_t to, uint32_
     return sure;
 }
 
-/* The factor on the weights around a patch, Q8. No patch counts for more than twice the median, so a transit does not discount itself. */
+/* The factor on the weights around a patch, Q8. No patch counts for more than twice the median, so
+ * a transit does not discount itself. */
 static uint32_t local_factor(const ob_search *s, int32_t patch, int32_t patches)
 {
     int32_t from = ob_max(patch - PATCH_REACH, 0);
@@ -114,7 +118,8 @@ static bool weigh_patches(ob_search *s)
         uint32_t factor = local_factor(s, patch, patches);
         for (int32_t i = patch * size; i < ob_min((patch + 1) * size, s->grid.cells); i++) {
             uint32_t base = (s->cell.base[i] != 0U) ? s->cell.base[i] : (uint32_t)OB_UNIT_WEIGHT;
-            s->cell.weight[i] = (uint16_t)ob_clamp((int32_t)((base * factor) >> 8), 1, OB_WEIGHT_MAX);
+            s->cell.weight[i] =
+                (uint16_t)ob_clamp((int32_t)((base * factor) >> 8), 1, OB_WEIGHT_MAX);
         }
     }
     return last;
@@ -142,8 +147,10 @@ bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid
     }
     for (int32_t i = r.from * stride, end = r.to * stride; i < end; i += stride) {
         uint32_t weight = weight_sum[i + width] - weight_sum[i];
-        if ((weight > 0U) && ((avoid == 0U) || (((marks[i] | marks[(i + width) - 1]) & avoid) == 0U))) {
-            ob_spread_add(&s->spread, (int32_t)(sum[i + width] - sum[i]), -ob_level_again(&memo, weight));
+        if ((weight > 0U)
+            && ((avoid == 0U) || (((marks[i] | marks[(i + width) - 1]) & avoid) == 0U))) {
+            ob_spread_add(&s->spread, (int32_t)(sum[i + width] - sum[i]),
+                          -ob_level_again(&memo, weight));
         }
     }
     if (last && (s->spread.count >= ((width == 1) ? 1 : FEWEST_BOXES))) {
@@ -160,7 +167,8 @@ ob_real ob_box_variance(const ob_search *s, ob_time width)
     int32_t k = ob_clamp(ob_bits((uint32_t)ob_cell_of(width)) - 1, 0, n->widths - 1);
     ob_real variance = n->box[k];
     if (((k + 1) < n->widths) && (width > OB_CELL)) {
-        uint32_t part = 0x8000U - (0x80000000U / (uint32_t)(width >> (16 + k))); /* 1 - 2^k / width, Q15 */
+        uint32_t part =
+            0x8000U - (0x80000000U / (uint32_t)(width >> (16 + k))); /* 1 - 2^k / width, Q15 */
         variance = ob_add(variance, ob_mul(ob_sub(n->box[k + 1], variance), ob_fixed(part, 14)));
     }
     return variance;

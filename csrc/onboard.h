@@ -32,7 +32,7 @@ extern "C" {
 #define OB_MAX_CANDIDATES 24 /* planets and binaries, and eight rejected signals */
 #define OB_MIN_CELLS 16      /* a star needs this many cells that hold data */
 #define OB_TICKS_PER_CELL 256
-#define OB_UNIT_WEIGHT 256   /* the weight of a typical sample, and of a typical cell */
+#define OB_UNIT_WEIGHT 256 /* the weight of a typical sample, and of a typical cell */
 
 typedef enum {
     OB_OK = 0,
@@ -131,7 +131,8 @@ typedef enum {
 #define OB_FLAG_WEAK_FIT 0x400    /* the signal fades once the noise is measured without it */
 #define OB_FLAG_LEFTOVER 0x800    /* an alias or remnant of an earlier candidate */
 #define OB_FLAG_ONE_SIDED 0x1000  /* a step or a ramp: the flux does not come back */
-#define OB_FLAG_PERIOD_ALIAS 0x2000 /* a fraction of the period fits too: its transits are in gaps */
+#define OB_FLAG_PERIOD_ALIAS \
+    0x2000 /* a fraction of the period fits too: its transits are in gaps */
 
 /* The statistics behind the flags. */
 typedef struct {
@@ -146,7 +147,7 @@ typedef struct {
     ob_q16 depth_scatter;   /* scatter of the events' depths beyond the noise, over the depth */
     ob_q16 fold_noise;      /* scatter of the S/N at other phases: 1 for a quiet fold */
     ob_q16 sinusoid_snr;    /* the strongest of the period's first three harmonics */
-    ob_q16 sinusoid_ratio;  /* its amplitude over the depth */
+    ob_q16 sinusoid_ratio;  /* the largest of their amplitudes, over the depth */
     ob_q16 asymmetry;       /* how far the weaker edge falls short of the stronger, 0 to 1 */
 } ob_vetting;
 
@@ -182,9 +183,9 @@ typedef struct {
 } ob_work;
 
 typedef struct {
-    bool detected;     /* the first candidate is a planet or an eclipsing binary */
-    bool exhausted;    /* the search gave up after too many rejected signals */
-    ob_q16 threshold;  /* the significance that a candidate needs */
+    bool detected;    /* the first candidate is a planet or an eclipsing binary */
+    bool exhausted;   /* the search gave up after too many rejected signals */
+    ob_q16 threshold; /* the significance that a candidate needs */
     uint32_t count;
     ob_work work;
     ob_candidate candidates[OB_MAX_CANDIDATES]; /* planets and binaries first; strongest first */

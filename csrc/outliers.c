@@ -1,10 +1,10 @@
 /* Removes what cannot be a transit: one-cell spikes of either sign, and flares. Never a dip. */
 #include "stages.h"
 
-#define NEAR 3               /* cells within which a neighbour can vouch against a low cell */
-#define FLARE_SQUARE 18      /* squared S/N from which a brightening is a flare */
-#define SPIKE_SQUARE 25      /* and from which one low cell may be a spike */
-#define FLARE_WIDTHS 3       /* a flare is sought in boxes of 1, 2 and 4 cells */
+#define NEAR 3          /* cells within which a neighbour can vouch against a low cell */
+#define FLARE_SQUARE 18 /* squared S/N from which a brightening is a flare */
+#define SPIKE_SQUARE 25 /* and from which one low cell may be a spike */
+#define FLARE_WIDTHS 3  /* a flare is sought in boxes of 1, 2 and 4 cells */
 #define DEEP_SQUARE 20
 
 /* ---- Before there is a noise model: the cells as ingest lists them ---- */
@@ -31,7 +31,8 @@ static bool is_dropout(const ob_search *s, int32_t k, int64_t variance)
     int64_t sag = (listed_flux(s, k - 2) - left) + (listed_flux(s, k + 2) - right);
     bool near = ((k > 0) && ((index[k] - index[k - 1]) <= NEAR))
                 || (((k + 1) < s->ingest.occupied) && ((index[k + 1] - index[k]) <= NEAR));
-    return near && exceeds(drop, 5, variance) && (((10 * sag) < drop) || !exceeds(sag / 2, 2, variance));
+    return near && exceeds(drop, 5, variance)
+           && (((10 * sag) < drop) || !exceeds(sag / 2, 2, variance));
 }
 
 bool ob_remove_spikes(ob_search *s)
@@ -80,7 +81,8 @@ static bool sum_residuals(ob_search *s)
     s->cell.sum[r.from] = sum;
     s->cell.weight_sum[r.from] = weight_sum;
     for (int32_t i = r.from; i < r.to; i++) {
-        sum += (uint32_t)ob_saturate(((int64_t)s->cell.residual[i] * s->cell.base[i]) >> (8 + OB_U_SHIFT), OB_U_MAX);
+        sum += (uint32_t)ob_saturate(
+            ((int64_t)s->cell.residual[i] * s->cell.base[i]) >> (8 + OB_U_SHIFT), OB_U_MAX);
         weight_sum += s->cell.base[i];
         s->cell.sum[i + 1] = sum;
         s->cell.weight_sum[i + 1] = weight_sum;
@@ -127,28 +129,32 @@ bool ob_mark_deep_dips(ob_search *s)
  * Under C^-1 a dip has bright flanks and a flare has dark ones, but a flank is always weaker than
  * its cause. So a feature is removed only if no dip near it explains the data better. */
 
-/* The level of the squared S/N of the box of 2^k cells from cell i, with the box's sign. */
-static int32_t strength(const ob_search *s, int32_t i, int32_t k)
+/* The level of the squared S/N of a box, with the box's sign. `noise` is its variance's level. */
+static int32_t strength(const ob_search *s, int32_t start, int32_t width, int32_t noise)
 {
-    int32_t from = ob_clamp(i, 0, s->grid.cells);
-    int32_t to = ob_clamp(i + (1 << k), 0, s->grid.cells);
+    int32_t from = ob_clamp(start, 0, s->grid.cells);
+    int32_t to = ob_clamp(start + width, 0, s->grid.cells);
     int32_t sum = (int32_t)(s->cell.sum[to] - s->cell.sum[from]);
     uint32_t weight = s->cell.weight_sum[to] - s->cell.weight_sum[from];
-    int32_t level = (2 * ob_level(ob_magnitude(sum))) - ob_level(weight) - ob_real_level(s->noise.box[k]);
-    level = (weight > 0U) ? ob_max(level, 0) : 0;
+    int32_t level =
+        (weight > 0U) ? ob_max((2 * ob_level(ob_magnitude(sum))) - ob_level(weight) - noise, 0) : 0;
     return (sum < 0) ? -level : level;
 }
 
-/* Whether a dip of two cells or more that starts or ends near a feature is stronger than `level`. */
-static bool dip_is_stronger(const ob_search *s, ob_range near, int32_t level)
+/* Whether a dip of two cells or more reaches `level`, among those that end within a cell of `end`
+ * or start within a cell of `start`. */
+static bool dip_reaches(const ob_search *s, int32_t end, int32_t start, int32_t level)
 {
-    bool stronger = false;
-    for (int32_t k = 1; (k < s->noise.widths) && !stronger; k++) {
-        for (int32_t j = near.from; (j < near.to) && !stronger; j++) {
-            stronger = (strength(s, j, k) >= level) || ((k > 2) && (strength(s, (j + 1) - (1 << k), k) >= level));
+    bool reaches = false;
+    for (int32_t width = 2; (width <= (1 << (s->noise.widths - 1))) && !reaches;
+         width += 1 + (width / 12)) {
+        int32_t noise = ob_real_level(ob_box_variance(s, width * OB_CELL));
+        for (int32_t slip = -1; (slip <= 1) && !reaches; slip++) {
+            reaches = (strength(s, (end + slip) - width, width, noise) >= level)
+                      || (strength(s, start + slip, width, noise) >= level);
         }
     }
-    return stronger;
+    return reaches;
 }
 
 static void remove_cells(ob_search *s, int32_t from, int32_t count)
@@ -162,24 +168,25 @@ static void remove_cells(ob_search *s, int32_t from, int32_t count)
 /* Weighs the feature at cell i against its surroundings. */
 static void judge(ob_search *s, int32_t i)
 {
-    int32_t level = strength(s, i, 0);
+    int32_t noise = ob_real_level(s->noise.box[0]);
+    int32_t level = strength(s, i, 1, noise);
     int32_t width = 1;
     bool is_spike = level >= ob_level(SPIKE_SQUARE);
     for (int32_t k = 1; !is_spike && (k < ob_min(FLARE_WIDTHS, s->noise.widths)); k++) {
-        int32_t brightening = strength(s, i, k);
+        int32_t brightening = strength(s, i, 1 << k, ob_real_level(s->noise.box[k]));
         width = (brightening < level) ? (1 << k) : width;
         level = ob_min(level, brightening);
     }
-    ob_range near;
-    near.from = i - (s->grid.order + 2);
-    near.to = i + width + s->grid.order + 2;
     bool strongest = is_spike || (-level >= ob_level(FLARE_SQUARE));
-    for (int32_t j = near.from; (j < near.to) && strongest; j++) {
-        strongest = ob_abs(strength(s, j, 0)) <= ob_abs(level);
+    for (int32_t j = i - (s->grid.order + 2); (j < (i + width + s->grid.order + 2)) && strongest;
+         j++) {
+        strongest = ob_abs(strength(s, j, 1, noise)) <= ob_abs(level);
     }
-    /* The box may miss a dip's edges, so a dip wins even if it is a little weaker. An octave is a
-     * factor of 1.41 in S/N. */
-    if (strongest && !dip_is_stronger(s, near, ob_abs(level) - (OB_OCTAVE / (is_spike ? 2 : 4)))) {
+    /* An octave is a factor of 1.41 in S/N. A low cell must clearly beat every dip that holds it. A
+     * flare's rise is also one edge of a dip, which must have its other edge to win. */
+    if (strongest
+        && !(is_spike ? dip_reaches(s, i + 1, i, level - (OB_OCTAVE / 2))
+                      : dip_reaches(s, i, i + width, (OB_OCTAVE / 8) - level))) {
         /* A flare decays for about an hour more for each doubling of its S/N. */
         int32_t octaves = ob_max(-level - ob_level(FLARE_SQUARE), 0) / OB_OCTAVE;
         remove_cells(s, i, width + ob_min((octaves * s->grid.day) / 48, OB_RUN_GAP));
@@ -202,9 +209,10 @@ bool ob_remove_flares(ob_search *s)
     bool suspect = false;
     for (; (i < end) && !suspect; i++) {
         int32_t second = ob_min(i + 2, cells), fourth = ob_min(i + 4, cells);
-        suspect = stands_out(ob_abs((int32_t)(sum[i + 1] - sum[i])), weight[i + 1] - weight[i], limit[0])
-                  || stands_out((int32_t)(sum[i] - sum[second]), weight[second] - weight[i], limit[1])
-                  || stands_out((int32_t)(sum[i] - sum[fourth]), weight[fourth] - weight[i], limit[2]);
+        suspect =
+            stands_out(ob_abs((int32_t)(sum[i + 1] - sum[i])), weight[i + 1] - weight[i], limit[0])
+            || stands_out((int32_t)(sum[i] - sum[second]), weight[second] - weight[i], limit[1])
+            || stands_out((int32_t)(sum[i] - sum[fourth]), weight[fourth] - weight[i], limit[2]);
     }
     if (suspect) {
         judge(s, i - 1);

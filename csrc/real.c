@@ -13,11 +13,26 @@
 #define TWICE(x) x, x
 #define EIGHT(x) TWICE(x), TWICE(x), TWICE(x), TWICE(x)
 #define THIRTY_TWO(x) EIGHT(x), EIGHT(x), EIGHT(x), EIGHT(x)
-const uint8_t ob_bits_in_byte[256] = {
-    0, 1, TWICE(2), TWICE(3), TWICE(3), EIGHT(4), EIGHT(5), EIGHT(5), THIRTY_TWO(6), THIRTY_TWO(7),
-    THIRTY_TWO(7), THIRTY_TWO(8), THIRTY_TWO(8), THIRTY_TWO(8), THIRTY_TWO(8)};
+const uint8_t ob_bits_in_byte[256] = {0,
+                                      1,
+                                      TWICE(2),
+                                      TWICE(3),
+                                      TWICE(3),
+                                      EIGHT(4),
+                                      EIGHT(5),
+                                      EIGHT(5),
+                                      THIRTY_TWO(6),
+                                      THIRTY_TWO(7),
+                                      THIRTY_TWO(7),
+                                      THIRTY_TWO(8),
+                                      THIRTY_TWO(8),
+                                      THIRTY_TWO(8),
+                                      THIRTY_TWO(8)};
 
-static inline uint32_t mantissa_of(ob_real a) { return ((uint32_t)ob_abs(a) & (LEADING_ONE - 1U)) | LEADING_ONE; }
+static inline uint32_t mantissa_of(ob_real a)
+{
+    return ((uint32_t)ob_abs(a) & (LEADING_ONE - 1U)) | LEADING_ONE;
+}
 static inline int32_t exponent_of(ob_real a) { return ob_abs(a) >> 23; }
 
 /* From a mantissa of exactly 25 bits, of which the last is rounded away. `sign` is 0 or -1. */
@@ -32,7 +47,8 @@ static inline ob_real pack(int32_t sign, uint32_t mantissa, int32_t exponent)
 static inline ob_real normalise(int32_t sign, uint32_t mantissa, int32_t exponent)
 {
     int32_t bits = ob_bits(mantissa | 1U);
-    return pack(sign, (mantissa << (32 - bits)) >> 7, (mantissa != 0U) ? ((exponent + bits) - 24) : 0);
+    return pack(sign, (mantissa << (32 - bits)) >> 7,
+                (mantissa != 0U) ? ((exponent + bits) - 24) : 0);
 }
 
 ob_real ob_fixed(int64_t value, int32_t fractional_bits)
@@ -86,7 +102,8 @@ ob_real ob_add(ob_real a, ob_real b)
 static inline ob_real combine(ob_real a, ob_real b, uint32_t mantissa, int32_t exponent)
 {
     uint32_t carry = mantissa >> 25;
-    return pack((a ^ b) >> 31, mantissa >> carry, ((a != 0) && (b != 0)) ? (exponent + (int32_t)carry) : 0);
+    return pack((a ^ b) >> 31, mantissa >> carry,
+                ((a != 0) && (b != 0)) ? (exponent + (int32_t)carry) : 0);
 }
 
 ob_real ob_mul(ob_real a, ob_real b)

@@ -20,9 +20,11 @@ typedef char ob_right_shift_keeps_the_sign[((-3 >> 1) == -2) ? 1 : -1];
 typedef int32_t ob_real;
 
 /* The constant n / 2^fractional_bits, for n from 1 to 255. */
-#define OB_TOP_BIT(n) (((n) > 1) + ((n) > 3) + ((n) > 7) + ((n) > 15) + ((n) > 31) + ((n) > 63) + ((n) > 127))
-#define OB_SCALED(n, fractional_bits) \
-    ((ob_real)(((127 + OB_TOP_BIT(n) - (fractional_bits)) * 0x800000) + ((n) * (0x800000 >> OB_TOP_BIT(n)))))
+#define OB_TOP_BIT(n) \
+    (((n) > 1) + ((n) > 3) + ((n) > 7) + ((n) > 15) + ((n) > 31) + ((n) > 63) + ((n) > 127))
+#define OB_SCALED(n, fractional_bits)                                 \
+    ((ob_real)(((127 + OB_TOP_BIT(n) - (fractional_bits)) * 0x800000) \
+               + ((n) * (0x800000 >> OB_TOP_BIT(n)))))
 #define OB_WHOLE(n) OB_SCALED(n, 0)
 
 ob_real ob_fixed(int64_t value, int32_t fractional_bits);
@@ -40,7 +42,7 @@ ob_real ob_scale(ob_real a, int32_t power_of_two);
 ob_real ob_percent(ob_real a, int32_t percent);
 static inline ob_real ob_square(ob_real a) { return ob_mul(a, a); }
 ob_real ob_sqrt(ob_real a);
-ob_real ob_ln(ob_real a);  /* also has an absolute error, below 2^-22 */
+ob_real ob_ln(ob_real a); /* also has an absolute error, below 2^-22 */
 ob_real ob_exp(ob_real a);
 
 /* floor(n / d) for a quotient below 2^32, with no call into the compiler's library. */

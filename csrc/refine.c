@@ -6,8 +6,9 @@
 #define MOST_TRIALS 200
 #define ALIASES 9
 #define MOST_CHANGES 4
+#define CLEAR_EVENT_SQUARE 27
 
-enum { BEGIN, CLIMB, ALIAS, HOLD, SIGNIFICANCE };
+enum { BEGIN, CLIMB, ALIAS, HOLD, SIGNIFICANCE, FALL_BACK, HOLD_ALONE };
 
 static void begin_climb(ob_search *s)
 {
@@ -28,14 +29,16 @@ static void begin_climb(ob_search *s)
 /* Each move shifts the ingress, the egress, or the transits at one or both ends of the span. */
 static void make_move(ob_search *s)
 {
-    static const int8_t moves[MOVES / 2][3] = {{2, 0, 0}, {0, 0, 3}, {1, 2, 0}, {1, -2, 0}, {0, 3, 0}};
+    static const int8_t moves[MOVES / 2][3] = {
+        {2, 0, 0}, {0, 0, 3}, {1, 2, 0}, {1, -2, 0}, {0, 3, 0}};
     ob_refine_state *refine = &s->refine;
     const ob_box *box = &s->signal.box;
     const int8_t *move = moves[refine->move / 2];
     ob_time step = ((refine->move % 2) == 0) ? (refine->step / 2) : -(refine->step / 2);
     ob_time span = s->grid.cells * OB_CELL;
     refine->trial.epoch = ob_clamp64(box->epoch + (move[0] * step), -span, 2 * span);
-    refine->trial.width = ob_clamp64(box->width + (move[1] * step), refine->narrowest, refine->widest);
+    refine->trial.width =
+        ob_clamp64(box->width + (move[1] * step), refine->narrowest, refine->widest);
     refine->trial.period = box->period;
     ob_drift(s, &refine->trial, move[2] * step);
 }
@@ -65,23 +68,27 @@ static bool climb(ob_search *s)
             refine->step /= 2;
         }
     }
-    return !s->score.active && (((refine->step * 48) < s->signal.box.width) || (refine->moves == MOST_TRIALS));
+    return !s->score.active
+           && (((refine->step * 48) < s->signal.box.width) || (refine->moves == MOST_TRIALS));
 }
 
 /* Tries fractions of the period, then multiples at each of their phases. A fraction wins if the
  * transits that it adds are seen. If they all fall in gaps, the longer period stands. */
 static int32_t try_alias(ob_search *s)
 {
-    static const int8_t aliases[ALIASES][3] = {{1, 2, 0}, {1, 3, 0}, {1, 5, 0}, {1, 7, 0}, {2, 1, 0},
-                                               {2, 1, -1}, {3, 1, 0}, {3, 1, 1}, {3, 1, -1}};
+    static const int8_t aliases[ALIASES][3] = {{1, 2, 0}, {1, 3, 0}, {1, 5, 0},
+                                               {1, 7, 0}, {2, 1, 0}, {2, 1, -1},
+                                               {3, 1, 0}, {3, 1, 1}, {3, 1, -1}};
     ob_refine_state *refine = &s->refine;
     const ob_box *box = &s->signal.box;
     const int8_t *alias = aliases[refine->alias];
     int32_t next = ALIAS;
     ob_set_box(&refine->trial, box);
-    refine->trial.period = (alias[1] == 1) ? (box->period * alias[0]) : ob_invert(ob_invert(box->period) * alias[1]);
+    refine->trial.period =
+        (alias[1] == 1) ? (box->period * alias[0]) : ob_invert(ob_invert(box->period) * alias[1]);
     refine->trial.epoch += alias[2] * box->period;
-    bool allowed = (refine->trial.period >= s->grid.period_min) && (refine->trial.period <= s->grid.period_max)
+    bool allowed = (refine->trial.period >= s->grid.period_min)
+                   && (refine->trial.period <= s->grid.period_max)
                    && (refine->trial.period >= (4 * box->width));
     if (!allowed || ob_score_box(s, &refine->trial, false)) {
         ob_real needed = ob_add(ob_square(s->signal.snr), ob_int((alias[0] == 1) ? 2 : -1));
@@ -118,7 +125,25 @@ static bool find_significance(ob_search *s)
         /* Overlapping boxes hold half as much again as boxes end to end. */
         ob_real boxes = ob_int((int64_t)ob_max(s->spread.count, 16) * ((width + 2) / 3));
         signal->freedom = (width == 1) ? boxes : ob_mul(boxes, ob_ratio(3, 2 * width));
-        signal->significance = ob_significance(ob_mul(signal->snr, ob_sqrt(ob_div(with, without))), signal->freedom);
+        signal->significance =
+            ob_significance(ob_mul(signal->snr, ob_sqrt(ob_div(with, without))), signal->freedom);
+    }
+    return finished;
+}
+
+/* A signal below the threshold ends the search, unless it rests on one clear event. That may be a
+ * transit by itself, and its pairings with noise may have crowded a planet off the shortlist. */
+static bool fall_back(ob_search *s)
+{
+    ob_signal *signal = &s->signal;
+    signal->worth_measuring = signal->significance >= s->threshold;
+    bool finished = signal->worth_measuring || ob_score_box(s, &signal->box, true);
+    if (finished && !signal->worth_measuring
+        && (s->score.top_square
+            > ob_mul(ob_box_variance(s, signal->box.width), OB_WHOLE(CLEAR_EVENT_SQUARE)))) {
+        signal->box.epoch = s->score.top_epoch;
+        signal->box.period = OB_ONCE;
+        signal->worth_measuring = true;
     }
     return finished;
 }
@@ -131,6 +156,7 @@ bool ob_refine(ob_search *s)
     case BEGIN:
         refine->alias = 0;
         refine->changes = 0;
+        s->signal.holds = 0;
         begin_climb(s);
         finished = true;
         break;
@@ -143,11 +169,18 @@ bool ob_refine(ob_search *s)
         refine->phase = try_alias(s);
         break;
     case HOLD:
+        s->signal.ingress = s->signal.box.width / 8;
         finished = ob_hold_signal(s);
         break;
-    default:
+    case SIGNIFICANCE:
         finished = find_significance(s);
         break;
+    case FALL_BACK:
+        finished = fall_back(s);
+        break;
+    default:
+        finished = (s->signal.box.period != OB_ONCE) || ob_hold_signal(s);
+        break;
     }
-    return ob_advance(&refine->phase, finished, SIGNIFICANCE);
+    return ob_advance(&refine->phase, finished, HOLD_ALONE);
 }

@@ -5,7 +5,8 @@
  * folding is adding contiguous words. Periods that hold no data are skipped. */
 #include "stages.h"
 
-#define NOISE_BITS 4 /* a full box's noise is 8 to 16 in the table, unless a deep dip needs room */
+#define NOISE_BITS 4 /* a full box's noise is 8 to 16 in the table, unless a deep dip needs room \
+                      */
 
 enum { START, BAND, CLEAR, FILL, EVENTS, FOLD, SIEVE, SORT };
 
@@ -16,7 +17,8 @@ void ob_use_kernels(ob_search *search, const ob_kernels *kernels) { search->kern
 static void choose_set(ob_search *s)
 {
     ob_real long_box = ob_box_variance(s, ob_clamp(s->grid.day / 8, 1, OB_MAX_WIDTH) * OB_CELL);
-    bool fine = (s->grid.coarse < s->grid.bands) && (long_box < ob_mul(s->noise.box[0], OB_SCALED(3, 3)));
+    s->scan.restless = long_box < ob_mul(s->noise.box[0], OB_SCALED(3, 3));
+    bool fine = s->scan.restless && (s->grid.coarse < s->grid.bands);
     s->scan.bands.from = fine ? s->grid.coarse : 0;
     s->scan.bands.to = fine ? s->grid.bands : s->grid.coarse;
 }
@@ -77,7 +79,8 @@ static inline uint32_t pack_box(packer *p, int32_t cell, uint32_t sum, uint32_t 
     return ((uint32_t)ob_max(signal, -OB_BOX_SIGNAL_MAX) << 16) | weight;
 }
 
-/* Writes the boxes that start at cells `from` to `to`, line by line, and notes the largest halves. */
+/* Writes the boxes that start at cells `from` to `to`, line by line, and notes the largest halves.
+ */
 static void fill_boxes(ob_search *s, int32_t from, int32_t to)
 {
     ob_scan_state *scan = &s->scan;
@@ -101,7 +104,8 @@ static void fill_boxes(ob_search *s, int32_t from, int32_t to)
             *word = pack_box(&p, i, sum[b] - sum[a], weight_sum[b] - weight_sum[a]);
             word = &word[1];
             for (i += stride; (i >= 0) && (i < inner_end); i += stride) {
-                *word = pack_box(&p, i, sum[i + width] - sum[i], weight_sum[i + width] - weight_sum[i]);
+                *word =
+                    pack_box(&p, i, sum[i + width] - sum[i], weight_sum[i + width] - weight_sum[i]);
                 word = &word[1];
             }
         }
@@ -146,7 +150,8 @@ static void set_unit(ob_search *s)
     ob_scan_state *scan = &s->scan;
     ob_real variance = ob_box_variance(s, scan->band.width * OB_CELL);
     if (!s->options.detrend) {
-        /* The star's level was taken from the same data. This is the duty cycle of the band's first row. */
+        /* The star's level was taken from the same data. This is the duty cycle of the band's first
+         * row. */
         ob_real duty = ob_mul(ob_fixed(scan->band.frequency, 48), ob_int(scan->band.width));
         variance = ob_mul(variance, ob_max(ob_sub(OB_WHOLE(1), duty), OB_SCALED(1, 2)));
     }
@@ -166,10 +171,11 @@ static void find_events(ob_search *s)
         }
         int64_t frequency = band->frequency + (scan->row * band->step);
         ob_time period = ob_invert(frequency);
-        scan->count = (int32_t)(((uint64_t)(uint32_t)ob_cell_of(period - 1) * scan->table.inverse) >> 31) + 1;
+        scan->count =
+            (int32_t)(((uint64_t)(uint32_t)ob_cell_of(period - 1) * scan->table.inverse) >> 31) + 1;
         scan->more = false;
-        ob_walk_begin(&scan->walk, ((s->grid.cells / 2) * OB_CELL) + (OB_CELL / 2), period, frequency, 0,
-                      ((scan->count - 1) * band->stride) + band->width);
+        ob_walk_begin(&scan->walk, ((s->grid.cells / 2) * OB_CELL) + (OB_CELL / 2), period,
+                      frequency, 0, ((scan->count - 1) * band->stride) + band->width);
     }
     scan->events = ob_walk_take(s, &scan->walk);
 }
@@ -201,8 +207,9 @@ static bool sieve(ob_search *s)
     const int32_t *signal = s->cell.row_signal;
     const uint32_t *weight = s->cell.row_weight;
     int32_t end = ob_min(s->cursor + OB_UNIT_CELLS, scan->count);
-    int32_t j = (s->kernels != NULL) ? s->kernels->sieve(signal, weight, s->cursor, end, scan->limit)
-                                     : ob_sieve(signal, weight, s->cursor, end, scan->limit);
+    int32_t j = (s->kernels != NULL)
+                    ? s->kernels->sieve(signal, weight, s->cursor, end, scan->limit)
+                    : ob_sieve(signal, weight, s->cursor, end, scan->limit);
     if (j < end) {
         ob_real square = ob_div(ob_int((int64_t)signal[j] * signal[j]), ob_int(weight[j]));
         ob_shortlist_add(s, ob_mul(square, scan->unit), j);

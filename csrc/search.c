@@ -2,6 +2,7 @@
  * go again. */
 #include "stages.h"
 
+#define MOST_WAVES 3
 #define MOST_REPORTED_REJECTS (OB_MAX_CANDIDATES - OB_MAX_PLANETS)
 
 void ob_default_options(ob_options *options)
@@ -39,7 +40,7 @@ static void reset(ob_search *s)
     s->cursor = 0;
     s->planets = 0;
     s->rejected = 0;
-    s->variables = 0;
+    s->waves = 0;
     s->score.active = false;
     s->noise.phase = 0;
     s->noise.pass = 0;
@@ -99,7 +100,7 @@ static void record(ob_search *s, const ob_candidate *candidate)
     ob_result *result = &s->result;
     s->planets += is_detection(candidate) ? 1 : 0;
     s->rejected += is_detection(candidate) ? 0 : 1;
-    s->variables += (candidate->verdict == OB_VARIABLE) ? 1 : 0;
+    s->waves += s->remove_harmonics ? 1 : 0;
     if (is_detection(candidate) || (s->rejected <= MOST_REPORTED_REJECTS)) {
         uint32_t at = result->count;
         while ((at > 0U) && ranks_before(candidate, &result->candidates[at - 1U])) {
@@ -110,8 +111,10 @@ static void record(ob_search *s, const ob_candidate *candidate)
         result->count++;
     }
     result->detected = s->planets > 0;
-    /* Longer data hold more glitches, and each costs a round. */
-    result->exhausted = s->rejected >= ob_min(8 + (s->ingest.occupied / 2048), 24);
+    /* Longer data hold more glitches, and each costs a round. A star that goes on showing new
+     * periods is a pulsator, whose modes combine to any shape. */
+    result->exhausted =
+        (s->rejected >= ob_min(8 + (s->ingest.occupied / 2048), 24)) || (s->waves == MOST_WAVES);
 }
 
 static void judge(ob_search *s)
@@ -145,7 +148,8 @@ static bool remove_signal(ob_search *s)
     }
     bool finished;
     if (!s->remove_harmonics) {
-        finished = ((s->phase == 1) && !s->mask_secondary) || ob_mark_transits(s, box, half_width, true);
+        finished =
+            ((s->phase == 1) && !s->mask_secondary) || ob_mark_transits(s, box, half_width, true);
     } else if (s->phase == 0) {
         finished = ob_remove_harmonics(s);
     } else {
@@ -178,7 +182,7 @@ static ob_stage run_stage(ob_search *s)
         break;
     case OB_STAGE_REFINE:
         if (ob_refine(s)) {
-            next = (s->signal.significance < s->threshold) ? OB_STAGE_DONE : OB_STAGE_MEASURE;
+            next = s->signal.worth_measuring ? OB_STAGE_MEASURE : OB_STAGE_DONE;
         }
         break;
     case OB_STAGE_MEASURE:
@@ -213,7 +217,10 @@ ob_status ob_step(ob_search *search, uint32_t budget)
     return status;
 }
 
-ob_stage ob_get_stage(const ob_search *search) { return (search != NULL) ? search->stage : OB_STAGE_IDLE; }
+ob_stage ob_get_stage(const ob_search *search)
+{
+    return (search != NULL) ? search->stage : OB_STAGE_IDLE;
+}
 
 const ob_result *ob_get_result(const ob_search *search)
 {

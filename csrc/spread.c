@@ -4,7 +4,9 @@
 #define CAP_BINS 19 /* 2^(19/4) median squares are 3.5 deviations, squared */
 
 const uint8_t ob_level_fraction[64] = {
-    0, 1, 2, 2, 3, 4, 4, 5, 6, 6, 7, 8, 8, 9, 9, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15, 16, 17, 17, 18, 18, 18, 19, 19, 20, 20, 21, 21, 22, 22, 23, 23, 24, 24, 24, 25, 25, 26, 26, 26, 27, 27, 28, 28, 28, 29, 29, 30, 30, 30, 31, 31, 31, 32};
+    0,  1,  2,  2,  3,  4,  4,  5,  6,  6,  7,  8,  8,  9,  9,  10, 11, 11, 12, 12, 13, 13,
+    14, 14, 15, 15, 16, 17, 17, 18, 18, 18, 19, 19, 20, 20, 21, 21, 22, 22, 23, 23, 24, 24,
+    24, 25, 25, 26, 26, 26, 27, 27, 28, 28, 28, 29, 29, 30, 30, 30, 31, 31, 31, 32};
 
 void ob_spread_clear(ob_spread *spread)
 {
@@ -50,7 +52,8 @@ ob_real ob_spread_variance(const ob_spread *spread)
     }
     for (int32_t bin = 4 * lowest; bin < cap; bin++) {
         beyond -= spread->bin[bin];
-        sum += (uint64_t)spread->bin[bin] * (mantissa(bin) << (((uint32_t)bin / 4U) - (uint32_t)lowest));
+        sum += (uint64_t)spread->bin[bin]
+               * (mantissa(bin) << (((uint32_t)bin / 4U) - (uint32_t)lowest));
     }
     sum += (uint64_t)beyond * (mantissa(cap) << ((cap / 4) - lowest));
     return ob_div(ob_fixed((int64_t)sum, 27 - lowest), ob_int(spread->count));

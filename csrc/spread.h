@@ -4,8 +4,8 @@
 
 #include "real.h"
 
-#define OB_OCTAVE 32        /* steps of a level in a factor of two */
-#define OB_SPREAD_BINS 256  /* four to the octave, for squares from 2^-12 to 2^52 */
+#define OB_OCTAVE 32       /* steps of a level in a factor of two */
+#define OB_SPREAD_BINS 256 /* four to the octave, for squares from 2^-12 to 2^52 */
 
 typedef struct {
     uint32_t bin[OB_SPREAD_BINS];
@@ -48,7 +48,8 @@ static inline void ob_spread_add(ob_spread *spread, int32_t value, int32_t level
 {
     if (value != 0) {
         int32_t bin = ((2 * ob_level(ob_magnitude(value))) + level + (12 * OB_OCTAVE)) >> 3;
-        spread->bin[((uint32_t)bin < OB_SPREAD_BINS) ? bin : ob_clamp(bin, 0, OB_SPREAD_BINS - 1)]++;
+        spread
+            ->bin[((uint32_t)bin < OB_SPREAD_BINS) ? bin : ob_clamp(bin, 0, OB_SPREAD_BINS - 1)]++;
         spread->count++;
     }
 }

@@ -42,7 +42,8 @@ static inline void ob_end_sums(ob_search *s, int32_t end)
 
 /* noise.c */
 bool ob_follow_noise(ob_search *s);
-bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid, ob_real *variance);
+bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid,
+                      ob_real *variance);
 ob_real ob_box_variance(const ob_search *s, ob_time width);
 ob_real ob_excess_variance(const ob_search *s, ob_time width);
 
@@ -63,6 +64,7 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event);
 void ob_drift(const ob_search *s, ob_box *box, ob_time shift);
 ob_time ob_first_event(const ob_box *box, ob_time reach);
 bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool mask);
+ob_time ob_held_half_width(const ob_box *box);
 bool ob_hold_signal(ob_search *s);
 ob_real ob_solar_duration(const ob_search *s, ob_time period);
 
@@ -87,6 +89,7 @@ bool ob_survey_fold(ob_search *s);
 bool ob_measure_sinusoids(ob_search *s);
 bool ob_remove_harmonics(ob_search *s);
 bool ob_fit(ob_search *s);
+ob_real ob_star_flux(const ob_search *s); /* outside the transits, in the unit of the dimming */
 void ob_report_fit(const ob_search *s, ob_candidate *candidate);
 
 /* measure.c: runs those in turn. */
@@ -95,6 +98,7 @@ bool ob_measure(ob_search *s);
 /* vet.c: flags and the verdict, and what the next round must remove. */
 ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32_t events);
 bool ob_is_periodic(const ob_search *s);
+bool ob_is_brief(ob_time duration, ob_time period);
 void ob_vet(ob_search *s, ob_candidate *candidate);
 
 #endif

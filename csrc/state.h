@@ -13,16 +13,16 @@
 #define OB_CELL ((ob_time)1 << 32)
 #define OB_ONCE (OB_CELL << 23) /* the period of a lone event: longer than any span */
 #define OB_UNIT_CELLS 256
-#define OB_RUN_GAP 32           /* more empty cells than this end a run */
-#define OB_WIDTHS 11            /* box widths at which the noise is measured: 1, 2, 4, 8... */
-#define OB_HISTORY 32           /* a power of two above OB_MAX_ORDER */
+#define OB_RUN_GAP 32 /* more empty cells than this end a run */
+#define OB_WIDTHS 11  /* box widths at which the noise is measured: 1, 2, 4, 8... */
+#define OB_HISTORY 32 /* a power of two above OB_MAX_ORDER */
 
 /* Bounds that keep the sums from overflowing. The noise is scaled to about 2^11. */
 #define OB_DIMMING_MAX 0x800000   /* 2^23 */
 #define OB_RESIDUAL_MAX 0x2000000 /* 2^25: residuals and innovations */
 #define OB_WEIGHT_MAX 4095
-#define OB_U_SHIFT 3              /* u is held as C^-1 x / 8 */
-#define OB_U_MAX 0x100000         /* 2^20, so that a box of OB_MAX_WIDTH + 1 cells fits int32_t */
+#define OB_U_SHIFT 3      /* u is held as C^-1 x / 8 */
+#define OB_U_MAX 0x100000 /* 2^20, so that a box of OB_MAX_WIDTH + 1 cells fits int32_t */
 
 /* Marks on a cell. */
 #define OB_HELD 0x01U   /* in the current candidate's transits: hidden while noise is measured */
@@ -45,14 +45,14 @@ typedef struct {
     uint32_t *table;      /* the scan's boxes */
     int32_t *scratch;     /* the same memory: innovations, and other stages' work */
     int32_t *knots;
-    ob_range *runs;       /* stretches that hold data */
+    ob_range *runs; /* stretches that hold data */
     int32_t *row_signal;
     uint32_t *row_weight;
-    uint16_t *base;       /* weight from the samples. 0: empty, an outlier, or masked */
-    uint16_t *weight;     /* that, after the local noise */
+    uint16_t *base;   /* weight from the samples. 0: empty, an outlier, or masked */
+    uint16_t *weight; /* that, after the local noise */
     uint8_t *marks;
-    uint8_t *age;         /* live cells directly before this one, at most the model's order */
-    int8_t *offset;       /* mean time of the samples, in ticks from the cell's middle */
+    uint8_t *age;   /* live cells directly before this one, at most the model's order */
+    int8_t *offset; /* mean time of the samples, in ticks from the cell's middle */
 } ob_arrays;
 
 typedef struct {
@@ -75,7 +75,8 @@ typedef struct {
     ob_real snr;
     /* Kept only when asked for: */
     int32_t events;
-    ob_real squares; /* sum^2 / weight, summed over the events */
+    ob_real squares, top_square; /* sum^2 / weight: summed over the events, and of the best dip */
+    ob_time top_epoch;
 } ob_score;
 
 /* The cell that samples are being added to. */
@@ -84,7 +85,7 @@ typedef struct {
     uint32_t flux, tick; /* of its first sample */
     bool several;        /* there are more, and the sums below are in use */
     uint64_t flux_sum, tick_sum;
-    int32_t occupied;    /* cells before it that hold data */
+    int32_t occupied; /* cells before it that hold data */
 } ob_bin;
 
 typedef struct {
@@ -101,20 +102,20 @@ typedef struct {
 
 typedef struct {
     int32_t phase, pass, step, sweeps;
-    uint8_t hidden;        /* marks that hide a cell */
-    int32_t order;         /* that the data could support */
+    uint8_t hidden; /* marks that hide a cell */
+    int32_t order;  /* that the data could support */
     int32_t last, filled, deep, removed, width, widths;
     uint32_t history;
     int64_t a, b, c, total_dimming, total_weight;
     int32_t count, reflection;
-    ob_real alike, unlike; /* squared sums and differences of the forward and backward errors */
-    int32_t level;         /* mean dimming of the visible cells */
-    ob_real level_share;   /* 1 / their total weight, where that level is all that is subtracted */
-    ob_real variance;      /* of an innovation of unit weight */
+    ob_real alike, unlike;  /* squared sums and differences of the forward and backward errors */
+    int32_t level;          /* mean dimming of the visible cells */
+    ob_real level_share;    /* 1 / their total weight, where that level is all that is subtracted */
+    ob_real variance;       /* of an innovation of unit weight */
     ob_real box[OB_WIDTHS]; /* variance of a box's sum of u, over its weight */
     int32_t taps[((OB_MAX_ORDER + 1) * (OB_MAX_ORDER + 2)) / 2]; /* filters of every order, Q20 */
-    ob_real error[OB_MAX_ORDER + 1];  /* each one's innovation variance, over that of order 0 */
-    uint32_t gain[OB_MAX_ORDER + 1];  /* the highest order's over each one's, Q16 */
+    ob_real error[OB_MAX_ORDER + 1]; /* each one's innovation variance, over that of order 0 */
+    uint32_t gain[OB_MAX_ORDER + 1]; /* the highest order's over each one's, Q16 */
 } ob_noise_state;
 
 typedef struct {
@@ -131,11 +132,11 @@ typedef struct {
     int32_t signal_shift, weight_shift, peak;
     uint32_t heaviest;
     int32_t count, events;
-    bool more;
+    bool more, restless;
     ob_walk walk;
-    ob_real unit; /* y1^2 = unit * signal^2 / weight */
-    ob_real cutoff;         /* the y1^2 that a fiducial must beat */
-    uint32_t limit;         /* the cutoff, as the sieve takes it */
+    ob_real unit;   /* y1^2 = unit * signal^2 / weight */
+    ob_real cutoff; /* the y1^2 that a fiducial must beat */
+    uint32_t limit; /* the cutoff, as the sieve takes it */
     int32_t kept;
     ob_fiducial best[OB_MAX_VISITS]; /* a heap with the weakest on top, then in falling order */
 } ob_scan_state;
@@ -162,12 +163,13 @@ typedef struct {
 typedef struct {
     ob_box box;
     ob_real snr, significance;
-    ob_real freedom;   /* degrees of freedom of its noise */
-    ob_real edges[2];  /* strengths of its ingress and its egress */
-    int32_t side;
-    bool edges_seen;   /* there are data on both sides of both */
+    ob_real freedom;  /* degrees of freedom of its noise */
+    ob_real edges[2]; /* strengths of its ingress and its egress */
+    ob_time ingress;  /* where the fit starts */
+    int32_t side, holds;
+    bool edges_seen; /* there are data on both sides of both */
     int64_t weight;
-    bool has_alias;
+    bool has_alias, worth_measuring;
 } ob_signal;
 
 /* Sums over part of the data of the matched filter and of its norm: depth = sum / norm. */
@@ -179,12 +181,14 @@ typedef struct {
     ob_box box;
     ob_time ingress;
     ob_tally parity[2], edge;
-    ob_tally top[2];     /* the two strongest events */
+    ob_tally top[2]; /* the two strongest events */
     ob_real top_square[2];
     ob_time top_epoch;
+    int64_t bare_sum; /* of the residual in the transits, with no noise model */
+    int32_t bare_cells;
     ob_real squares; /* sum^2 / norm, summed over the events */
     int32_t transits;
-    ob_time first;   /* middle of the first of them */
+    ob_time first; /* middle of the first of them */
 } ob_model;
 
 typedef struct {
@@ -199,10 +203,11 @@ typedef struct {
     int64_t right[OB_MAX_RANK], normal[OB_MAX_RANK][OB_MAX_RANK];
     int32_t history[OB_HISTORY][OB_MAX_RANK];
     uint32_t used[OB_MAX_RANK]; /* bit j: the history of j cells ago is not 0 */
-    ob_matrix fisher;          /* its Cholesky factor, at the best model */
+    ob_matrix fisher;           /* its Cholesky factor, at the best model */
     ob_real step[OB_MAX_RANK];
-    ob_real variance;          /* of the noise at this duration and unit weight */
+    ob_real variance; /* of the noise at this duration and unit weight */
     ob_real merit, promise, depth, snr;
+    ob_real bare_depth;
 } ob_fit_state;
 
 typedef struct {
@@ -212,6 +217,7 @@ typedef struct {
     int32_t tertiary, brightest; /* S/N, Q8 */
     ob_real snr, noise, scatter;
     int64_t weight;
+    int32_t events;
 } ob_fold_state;
 
 #define OB_SINUSOIDS 3
@@ -233,7 +239,8 @@ struct ob_search {
     ob_stage stage;
     int32_t phase;
     int32_t cursor; /* of the one sweep that is under way */
-    int32_t planets, rejected, variables;
+    int32_t planets, rejected;
+    int32_t waves; /* signals whose harmonics were subtracted */
     bool mask_secondary, remove_harmonics, is_jump;
     ob_real threshold;
     ob_time events[OB_UNIT_EVENTS + 1];
@@ -274,7 +281,10 @@ static inline bool ob_visible(const ob_search *s, int32_t i)
     return (s->cell.base[i] != 0U) && ((s->cell.marks[i] & s->noise.hidden) == 0U);
 }
 
-static inline const ob_model *ob_best_model(const ob_search *s) { return &s->fit.model[s->fit.best]; }
+static inline const ob_model *ob_best_model(const ob_search *s)
+{
+    return &s->fit.model[s->fit.best];
+}
 
 static inline int32_t ob_cell_of(ob_time t) { return (int32_t)(t >> 32); }
 

@@ -4,8 +4,8 @@
  * What it leaves of the star's variability is the noise model's job. */
 #include "stages.h"
 
-#define REACH 6            /* blocks on either side that a line is fitted to */
-#define TIME_BITS 6        /* of a block's mean time, in blocks */
+#define REACH 6     /* blocks on either side that a line is fitted to */
+#define TIME_BITS 6 /* of a block's mean time, in blocks */
 #define STARTS_AFRESH 0x100U
 #define UNIT_KNOTS 4
 
@@ -22,8 +22,8 @@ static void close_block(ob_search *s, int32_t block)
     if (n->a > 0) {
         uint64_t raised = (uint64_t)(n->c + (n->a * OB_DIMMING_MAX));
         s->cell.scratch[block] = (int32_t)ob_divide(raised, (uint32_t)n->a) - OB_DIMMING_MAX;
-        s->cell.sum[block] |= ob_divide((uint64_t)n->b << (TIME_BITS - 1), (uint32_t)n->a)
-                              / (uint32_t)size;
+        s->cell.sum[block] |=
+            ob_divide((uint64_t)n->b << (TIME_BITS - 1), (uint32_t)n->a) / (uint32_t)size;
     }
     n->total_weight += n->a;
     n->total_dimming += n->c;
@@ -152,7 +152,8 @@ bool ob_subtract_trend(ob_search *s)
                            + ((int64_t)(knot[2] - knot[1]) * (after * after));
             residual = s->cell.dimming[i] - knot[1] - (int32_t)(bend >> 31);
         }
-        s->cell.residual[i] = residual; /* below 2^25: the trend stays within twice the knots' bound */
+        s->cell.residual[i] =
+            residual; /* below 2^25: the trend stays within twice the knots' bound */
         place++;
         if (place == size) {
             knot = &knot[1];

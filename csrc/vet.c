@@ -6,14 +6,15 @@
 #define WHOLE(n) ((n) * 0x10000)
 #define DEPTH_PPM(ppm) ((ppm) * 1074)
 
+#define UNEVEN PERCENT(45)
 #define ONE_SIDED PERCENT(65)
-#define ARTEFACT_FLAGS \
-    (OB_FLAG_GAP_EDGE | OB_FLAG_WEAK_FIT | OB_FLAG_LEFTOVER | OB_FLAG_ONE_SIDED)
+#define ARTEFACT_FLAGS (OB_FLAG_GAP_EDGE | OB_FLAG_WEAK_FIT | OB_FLAG_LEFTOVER | OB_FLAG_ONE_SIDED)
 
 static ob_q16 q16(ob_real a) { return ob_to_fixed(a, 16); }
 
 /* The events' depths scatter by this fraction of the depth, beyond what noise gives at three
- * standard deviations. `squares` sums sum^2 / norm over the events; `total` is that of their sum. */
+ * standard deviations. `squares` sums sum^2 / norm over the events; `total` is that of their sum.
+ */
 ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32_t events)
 {
     ob_real allowed = ob_add(ob_int(events + 3), ob_sqrt(ob_int(18 * ob_max(events - 1, 0))));
@@ -34,7 +35,8 @@ static bool are_twins(const ob_search *s, const ob_tally *a, const ob_tally *b)
     ob_real difference = ob_abs(ob_sub(first, ob_div(b->sum, b->norm)));
     ob_real variance = ob_add(ob_div(s->fit.variance, a->norm), ob_div(s->fit.variance, b->norm));
     return (b->sum > 0)
-           && ((difference < ob_scale(first, -2)) || (ob_square(difference) < ob_mul(variance, OB_WHOLE(9))));
+           && ((difference < ob_scale(first, -2))
+               || (ob_square(difference) < ob_mul(variance, OB_WHOLE(9))));
 }
 
 /* How far the weaker edge falls short of the stronger, from 0 to 1; 0 where that is within the
@@ -42,7 +44,8 @@ static bool are_twins(const ob_search *s, const ob_tally *a, const ob_tally *b)
 static ob_real asymmetry(const ob_signal *signal)
 {
     ob_real difference = ob_abs(ob_sub(signal->edges[0], signal->edges[1]));
-    ob_real share = ob_div(difference, ob_max(ob_max(signal->edges[0], signal->edges[1]), difference));
+    ob_real share =
+        ob_div(difference, ob_max(ob_max(signal->edges[0], signal->edges[1]), difference));
     return (signal->edges_seen && (OB_WHOLE(6) < difference)) ? share : 0;
 }
 
@@ -77,11 +80,17 @@ bool ob_is_periodic(const ob_search *s)
     testimony one, two;
     testify(s, 1, &one);
     testify(s, 2, &two);
-    bool confirmed = (one.needed < one.rest) && (ob_max(two.needed, OB_SCALED(5, 1)) < two.rest);
-    bool strong = !s->options.detrend || (OB_WHOLE(20) < two.top);
-    bool contradicted = (ob_add(two.rest, OB_WHOLE(2)) < two.needed) || (q16(asymmetry(&s->signal)) > ONE_SIDED);
+    /* A restless star has more chance dips than its Gaussian noise would make. */
+    ob_real third = s->scan.restless ? OB_SCALED(7, 1) : OB_SCALED(5, 1);
+    bool confirmed = (one.needed < one.rest) && (ob_max(two.needed, third) < two.rest);
+    bool strong =
+        !s->options.detrend || (ob_add(two.top, ob_scale(ob_max(two.rest, 0), 1)) > OB_WHOLE(20));
+    bool contradicted =
+        (ob_add(two.rest, OB_WHOLE(2)) < two.needed) || (q16(asymmetry(&s->signal)) > ONE_SIDED);
     bool both_seen = ob_mul(s->fit.variance, OB_WHOLE(12)) < model->top_square[1];
-    return confirmed || (strong && both_seen && !contradicted && are_twins(s, &model->top[0], &model->top[1]));
+    return confirmed
+           || (strong && both_seen && !contradicted
+               && are_twins(s, &model->top[0], &model->top[1]));
 }
 
 /* Returns the difference of the odd and even depths over their mean. */
@@ -94,13 +103,16 @@ static ob_real compare_events(const ob_search *s, ob_vetting *v)
     ob_real norm = ob_add(odd->norm, even->norm);
     ob_real total = tally_square(sum, norm);
     ob_real both = ob_add(tally_square(odd->sum, odd->norm), tally_square(even->sum, even->norm));
-    ob_real clean = tally_square(ob_max(ob_sub(sum, model->edge.sum), 0), ob_sub(norm, model->edge.norm));
-    /* Spots and systematics make events differ too; what they do within a parity is the yardstick. */
+    ob_real clean =
+        tally_square(ob_max(ob_sub(sum, model->edge.sum), 0), ob_sub(norm, model->edge.norm));
+    /* Spots and systematics make events differ too; what they do within a parity is the yardstick.
+     */
     ob_real within = ob_div(ob_sub(model->squares, both), ob_int(ob_max(model->transits - 2, 0)));
     v->odd_even_sigma = q16(ob_sqrt(ob_div(ob_sub(both, total), ob_max(within, fit->variance))));
     v->depth_scatter = q16(ob_depth_scatter(model->squares, total, fit->variance, model->transits));
     v->edge_share = ob_clamp(q16(ob_sub(OB_WHOLE(1), ob_div(clean, total))), 0, WHOLE(1));
-    return ob_div(ob_abs(ob_sub(ob_div(odd->sum, odd->norm), ob_div(even->sum, even->norm))), fit->depth);
+    return ob_div(ob_abs(ob_sub(ob_div(odd->sum, odd->norm), ob_div(even->sum, even->norm))),
+                  fit->depth);
 }
 
 static void gather(const ob_search *s, ob_vetting *v)
@@ -111,10 +123,12 @@ static void gather(const ob_search *s, ob_vetting *v)
     const ob_box *box = &s->signal.box;
     ob_real coverage = ob_sqrt(ob_div(ob_int(s->signal.weight), ob_int(fold->weight)));
     v->secondary_snr = q16(fold->snr);
-    v->secondary_phase = q16(ob_div(ob_int(fold->secondary.epoch - box->epoch), ob_int(box->period)));
+    v->secondary_phase =
+        q16(ob_div(ob_int(fold->secondary.epoch - box->epoch), ob_int(box->period)));
     v->secondary_ratio = q16(ob_mul(ob_div(fold->snr, fit->snr), coverage));
     v->ingress_ratio = q16(ob_div(ob_int(model->ingress), ob_int(model->box.width)));
-    v->duration_ratio = q16(ob_div(ob_fixed(model->box.width, 32), ob_solar_duration(s, box->period)));
+    v->duration_ratio =
+        q16(ob_div(ob_fixed(model->box.width, 32), ob_solar_duration(s, box->period)));
     v->event_share = q16(ob_div(tally_snr(s, model->top[0].sum, model->top[0].norm), fit->snr));
     v->asymmetry = q16(asymmetry(&s->signal));
     v->fold_noise = q16(fold->noise);
@@ -139,7 +153,10 @@ static uint32_t secondary_flags(const ob_search *s, const ob_candidate *c)
     bool opposite = ob_magnitude(v->secondary_phase - PERCENT(50)) < (uint32_t)PERCENT(10);
     bool faint = (v->secondary_ratio < PERCENT(15)) && (depth < DEPTH_PPM(1500));
     uint32_t flags = 0U;
-    if (!has_secondary(s)) {
+    /* One event may be any other planet's, or this one's own at half the period. */
+    bool repeats =
+        (s->fold.events > 1) || (opposite && !s->signal.has_alias && (v->secondary_snr > WHOLE(8)));
+    if (!repeats || !has_secondary(s)) {
         /* none */
     } else if (faint && opposite) {
         flags = OB_FLAG_OCCULTATION;
@@ -156,35 +173,70 @@ static bool is_sinusoidal(const ob_search *s, const ob_candidate *c)
 {
     const ob_vetting *v = &c->vetting;
     bool wave = (v->sinusoid_snr > WHOLE(5)) && (v->sinusoid_ratio > PERCENT(50));
-    bool busy = (v->fold_noise > PERCENT((s->variables > 0) ? 125 : 180)) && ((c->snr / 7) < v->fold_noise);
-    bool mirrored = (s->fold.brightest > (5 * 256)) && (s->fold.brightest > (((c->snr >> 8) * 3) / 4));
+    bool busy = (v->fold_noise > PERCENT((s->waves > 0) ? 125 : 160))
+                && (((c->snr / 7) < v->fold_noise) || (v->depth_scatter > PERCENT(80)));
+    bool mirrored =
+        (s->fold.brightest > (5 * 256)) && (s->fold.brightest > (((c->snr >> 8) * 3) / 4));
     return wave || busy || mirrored;
 }
 
 /* Whether one period is the other times 1 to `most`, to within a duration over the whole span. */
-static bool commensurate(const ob_search *s, const ob_candidate *a, const ob_candidate *b, int32_t most)
+static bool commensurate(const ob_search *s, const ob_candidate *a, const ob_candidate *b,
+                         int32_t most)
 {
     ob_real ratio = ob_div(ob_int(a->period), ob_int(b->period));
     ratio = ob_max(ratio, ob_div(OB_WHOLE(1), ratio));
     int32_t multiple = ob_to_fixed(ratio, 0);
-    ob_real slip = ob_mul(ob_abs(ob_sub(ob_div(ratio, ob_int(multiple)), OB_WHOLE(1))), ob_int(s->grid.cells));
+    ob_real slip =
+        ob_mul(ob_abs(ob_sub(ob_div(ratio, ob_int(multiple)), OB_WHOLE(1))), ob_int(s->grid.cells));
     ob_time tolerance = (a->duration > b->duration) ? a->duration : b->duration;
     return (multiple <= most) && (slip < ob_fixed(tolerance, 31));
 }
 
+bool ob_is_brief(ob_time duration, ob_time period) { return (duration * 12) < period; }
+
 /* True planets can be near a resonance, so at another period than its parent's a leftover must
- * also be much weaker than the parent. */
+ * also be much weaker than the parent. A brief dip that outlives the removal of a variable star's
+ * harmonics is no leftover of them. */
+static bool descends_from(const ob_search *s, const ob_candidate *c, const ob_candidate *parent)
+{
+    bool descends = false;
+    if ((c->period == 0) || (parent->period == 0) || (parent->verdict == OB_ARTEFACT)) {
+        /* no relation to test */
+    } else if (parent->verdict == OB_VARIABLE) {
+        bool alike = (c->depth > (parent->depth / 2)) && ((c->depth / 2) < parent->depth);
+        bool clean = (c->vetting.fold_noise < PERCENT(150)) && (c->vetting.sinusoid_snr < WHOLE(5));
+        int64_t wave = ob_times(parent->vetting.sinusoid_ratio, parent->depth) >> 16;
+        bool dwarfs = (c->snr > parent->snr) && ((3 * wave) < c->depth)
+                      && ob_is_brief(c->duration, c->period);
+        bool survivor = dwarfs
+                        || (alike && clean && ob_is_brief(parent->duration, parent->period)
+                            && (c->snr > WHOLE(10)));
+        descends = !survivor && commensurate(s, c, parent, 4);
+    } else {
+        descends = commensurate(s, c, parent, ((parent->snr / 6) > c->snr) ? 4 : 1);
+    }
+    return descends;
+}
+
 static bool is_leftover(const ob_search *s, const ob_candidate *c)
 {
     bool leftover = false;
-    for (uint32_t k = 0U; (k < s->result.count) && (c->period != 0); k++) {
-        const ob_candidate *parent = &s->result.candidates[k];
-        if ((parent->period != 0) && (parent->verdict != OB_ARTEFACT)) {
-            bool overshadowed = (parent->verdict == OB_VARIABLE) || ((parent->snr / 6) > c->snr);
-            leftover = leftover || commensurate(s, c, parent, overshadowed ? 4 : 1);
-        }
+    for (uint32_t k = 0U; k < s->result.count; k++) {
+        leftover = leftover || descends_from(s, c, &s->result.candidates[k]);
     }
     return leftover;
+}
+
+/* The threshold is for Gaussian noise. A signal needs more where the star shows that its noise is
+ * not: subtracted harmonics leave sidebands, and spots make long, uneven or wavy dips. */
+static bool is_weak(const ob_search *s, const ob_candidate *c)
+{
+    const ob_vetting *v = &c->vetting;
+    bool suspect = (s->waves > 0) || (v->duration_ratio > (s->grid.longest + (s->grid.longest / 8)))
+                   || (v->depth_scatter > UNEVEN) || (v->sinusoid_snr > WHOLE(4));
+    ob_real needed = (suspect && s->options.detrend) ? ob_percent(s->threshold, 130) : s->threshold;
+    return (s->fit.snr < s->threshold) || (s->signal.significance < needed);
 }
 
 static uint32_t flag_if(bool raised, uint32_t flag) { return raised ? flag : 0U; }
@@ -194,33 +246,40 @@ static uint32_t find_flags(const ob_search *s, const ob_candidate *c, ob_real od
     const ob_vetting *v = &c->vetting;
     ob_real snr = s->fit.snr;
     bool lone = c->period == 0;
-    bool alternates = (v->odd_even_sigma > WHOLE(4)) && (ob_ratio(1, 20) < odd_even) && (c->transits > 2U);
+    bool alternates =
+        (v->odd_even_sigma > WHOLE(4)) && (ob_ratio(1, 20) < odd_even) && (c->transits > 2U);
     /* Where most of the data are beside gaps, as on the ground, that says nothing. */
     bool edges_are_rare = s->ingest.edges < (s->ingest.occupied / 3);
     ob_real clean = ob_mul(ob_square(snr), ob_fixed(WHOLE(1) - v->edge_share, 16));
+    /* A lone event's ratio is for a period of the whole span, and its true period may be longer. */
+    bool too_long = (v->duration_ratio > (2 * s->grid.longest))
+                    || (!lone && (c->duration > ((c->period / 32) * 7)));
     bool only_edges = (v->edge_share > PERCENT(60)) && (clean < OB_WHOLE(25));
     return flag_if(alternates, OB_FLAG_ODD_EVEN) | secondary_flags(s, c)
            | flag_if((v->ingress_ratio > PERCENT(75)) && (c->snr > WHOLE(15)), OB_FLAG_V_SHAPE)
            | flag_if(c->depth > DEPTH_PPM(50000), OB_FLAG_TOO_DEEP)
-           | flag_if(!lone && ((v->duration_ratio > WHOLE(4)) || (c->duration > ((c->period / 32) * 7))), OB_FLAG_TOO_LONG)
-           | flag_if(lone, OB_FLAG_ONE_EVENT) | flag_if(edges_are_rare && only_edges, OB_FLAG_GAP_EDGE)
+           | flag_if(too_long, OB_FLAG_TOO_LONG) | flag_if(lone, OB_FLAG_ONE_EVENT)
+           | flag_if(edges_are_rare && only_edges, OB_FLAG_GAP_EDGE)
            | flag_if(!lone && is_sinusoidal(s, c), OB_FLAG_SINUSOID)
-           | flag_if(!alternates && (v->depth_scatter > PERCENT(45)), OB_FLAG_UNEVEN)
-           | flag_if((snr < ob_percent(s->threshold, 80)), OB_FLAG_WEAK_FIT)
-           | flag_if(is_leftover(s, c), OB_FLAG_LEFTOVER) | flag_if(v->asymmetry > ONE_SIDED, OB_FLAG_ONE_SIDED)
+           | flag_if(!alternates && (v->depth_scatter > UNEVEN), OB_FLAG_UNEVEN)
+           | flag_if(is_weak(s, c), OB_FLAG_WEAK_FIT) | flag_if(is_leftover(s, c), OB_FLAG_LEFTOVER)
+           | flag_if(v->asymmetry > ONE_SIDED, OB_FLAG_ONE_SIDED)
            | flag_if(!lone && s->signal.has_alias, OB_FLAG_PERIOD_ALIAS);
 }
 
-static ob_verdict decide(const ob_search *s, const ob_candidate *c)
+static ob_verdict decide(const ob_candidate *c)
 {
     bool grazing_star = ((c->flags & OB_FLAG_V_SHAPE) != 0U) && (c->depth > DEPTH_PPM(30000));
     bool binary = ((c->flags & (OB_FLAG_ODD_EVEN | OB_FLAG_SECONDARY)) != 0U) || grazing_star
+                  || (((c->flags & OB_FLAG_TOO_DEEP) != 0U) && (c->vetting.sinusoid_snr > WHOLE(5)))
                   || (c->depth > DEPTH_PPM(120000));
     bool doubtful = (c->flags & ARTEFACT_FLAGS) != 0U;
     ob_verdict verdict;
     if (c->period == 0) {
-        verdict = (doubtful || (s->signal.significance < s->threshold)) ? OB_ARTEFACT : OB_SINGLE_EVENT;
-    } else if (((c->flags & (OB_FLAG_SINUSOID | OB_FLAG_TOO_LONG)) != 0U) && ((c->flags & OB_FLAG_LEFTOVER) == 0U)) {
+        verdict =
+            (doubtful || ((c->flags & OB_FLAG_TOO_LONG) != 0U)) ? OB_ARTEFACT : OB_SINGLE_EVENT;
+    } else if (((c->flags & (OB_FLAG_SINUSOID | OB_FLAG_TOO_LONG)) != 0U)
+               && ((c->flags & OB_FLAG_LEFTOVER) == 0U)) {
         verdict = OB_VARIABLE;
     } else if (doubtful) {
         verdict = OB_ARTEFACT;
@@ -234,8 +293,11 @@ void ob_vet(ob_search *s, ob_candidate *candidate)
 {
     gather(s, &candidate->vetting);
     candidate->flags = find_flags(s, candidate, compare_events(s, &candidate->vetting));
-    candidate->verdict = decide(s, candidate);
-    s->remove_harmonics = candidate->verdict == OB_VARIABLE;
+    candidate->verdict = decide(candidate);
+    /* Masking a broad remnant would take much of the data, and fold the rest into new dips. */
+    bool broad = (candidate->period != 0) && !ob_is_brief(candidate->duration, candidate->period);
+    s->remove_harmonics =
+        (candidate->verdict == OB_VARIABLE) || (broad && (candidate->verdict == OB_ARTEFACT));
     s->is_jump = (candidate->period == 0) && ((candidate->flags & OB_FLAG_ONE_SIDED) != 0U);
     s->mask_secondary = (candidate->flags & (OB_FLAG_SECONDARY | OB_FLAG_OCCULTATION)) != 0U;
 }

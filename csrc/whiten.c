@@ -9,12 +9,14 @@
 #define FILL_SWEEPS 2
 
 /* Three taps to a turn of the loop, which would otherwise cost as much as they do. */
-static inline int64_t dot(const int32_t *taps, const int32_t *data, int32_t direction, int32_t count)
+static inline int64_t dot(const int32_t *taps, const int32_t *data, int32_t direction,
+                          int32_t count)
 {
     int64_t sum = 0;
     int32_t j = 0;
     for (; (j + 3) <= count; j += 3) {
-        sum += ob_times(taps[j], data[j * direction]) + ob_times(taps[j + 1], data[(j + 1) * direction])
+        sum += ob_times(taps[j], data[j * direction])
+               + ob_times(taps[j + 1], data[(j + 1) * direction])
                + ob_times(taps[j + 2], data[(j + 2) * direction]);
     }
     for (; j < count; j++) {
@@ -43,7 +45,8 @@ bool ob_link_cells(ob_search *s)
         if (ob_visible(s, i)) {
             int32_t gap = i - n->last - 1;
             for (int32_t j = 1; (gap <= bridge) && (j <= gap); j++) {
-                residual[i - j] = residual[i] + (((residual[n->last] - residual[i]) * j) / (gap + 1));
+                residual[i - j] =
+                    residual[i] + (((residual[n->last] - residual[i]) * j) / (gap + 1));
                 marks[i - j] |= OB_LIVE | OB_FILLED;
                 n->filled++;
             }
@@ -105,7 +108,8 @@ static void relax(ob_search *s, int32_t i)
         slope += ob_times(weighted, innovation[j]);
         curvature += ob_times(weighted, tap);
     }
-    int32_t move = ob_clamp(ob_to_fixed(ob_div(ob_int(slope), ob_int(curvature)), 20), -OB_RESIDUAL_MAX, OB_RESIDUAL_MAX);
+    int32_t move = ob_clamp(ob_to_fixed(ob_div(ob_int(slope), ob_int(curvature)), 20),
+                            -OB_RESIDUAL_MAX, OB_RESIDUAL_MAX);
     for (int32_t j = i; j < end; j++) {
         int64_t change = (ob_times(taps[j - i], move) + 0x80000) >> 20;
         innovation[j] = ob_saturate(innovation[j] - change, OB_RESIDUAL_MAX);
@@ -185,7 +189,8 @@ bool ob_sum_filtered(ob_search *s)
                 }
             }
         }
-        s->cell.sum[i + 1] = s->cell.sum[i] + (uint32_t)ob_saturate(sum >> (20 + OB_U_SHIFT), OB_U_MAX);
+        s->cell.sum[i + 1] =
+            s->cell.sum[i] + (uint32_t)ob_saturate(sum >> (20 + OB_U_SHIFT), OB_U_MAX);
         s->cell.weight_sum[i + 1] = s->cell.weight_sum[i] + weight;
     }
     ob_end_sums(s, r.to);

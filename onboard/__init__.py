@@ -7,4 +7,15 @@ from onboard.results import Candidate, Result, Vetting, Work
 from onboard.searching import search, search_many
 
 __version__ = "0.1.0"
-__all__ = ["Candidate", "InputError", "LightCurve", "Result", "Vetting", "Work", "read", "search", "search_many", "stitch"]
+__all__ = [
+    "Candidate",
+    "InputError",
+    "LightCurve",
+    "Result",
+    "Vetting",
+    "Work",
+    "read",
+    "search",
+    "search_many",
+    "stitch",
+]

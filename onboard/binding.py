@@ -80,7 +80,9 @@ class Core:
         _require(status)
         return [
             _result(result, timeline, unit) if status == lib.OB_OK else _failure(status)
-            for status, result, unit in zip(statuses, results, samples.depth_unit.tolist(), strict=True)
+            for status, result, unit in zip(
+                statuses, results, samples.depth_unit.tolist(), strict=True
+            )
         ]
 
 

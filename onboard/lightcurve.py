@@ -63,7 +63,9 @@ def stitch(curves: Sequence[LightCurve]) -> LightCurve:
     time, flux, error = map(np.concatenate, (times, fluxes, errors))
     order = np.argsort(time, kind="stable")
     first = curves[0]
-    return LightCurve(time[order], flux[order], error[order], False, first.time_offset, first.columns, dropped)
+    return LightCurve(
+        time[order], flux[order], error[order], False, first.time_offset, first.columns, dropped
+    )
 
 
 def _shift(curve: LightCurve, first: LightCurve) -> float:

@@ -54,7 +54,13 @@ def plot_star(title: str, curve: LightCurve, result: Result) -> Figure:
         marks = candidate.epoch + events * (candidate.period or 0)
         height = np.full(len(marks), 0.025 + 0.035 * k)
         whole.plot(marks, height, "^", ms=4, color=f"C{k}", transform=whole.get_xaxis_transform())
-        _fold(figure.add_subplot(grid[1 + k // COLUMNS, k % COLUMNS]), curve.time, flux, candidate, f"C{k}")
+        _fold(
+            figure.add_subplot(grid[1 + k // COLUMNS, k % COLUMNS]),
+            curve.time,
+            flux,
+            candidate,
+            f"C{k}",
+        )
     return figure
 
 
@@ -82,7 +88,9 @@ def _from_transit(time: Floats, candidate: Candidate) -> tuple[Floats, Floats, N
     return since[near], event[near], near
 
 
-def _fold(axes: Axes, time: Floats, flux: Floats, c: Candidate, colour: str, prefix: str = "") -> None:
+def _fold(
+    axes: Axes, time: Floats, flux: Floats, c: Candidate, colour: str, prefix: str = ""
+) -> None:
     since, event, index = _from_transit(time, c)
     level = flux[index] - 1
     outside = abs(since) > 0.5 * c.duration * (1.2 + c.vetting.ingress_ratio)
@@ -94,16 +102,28 @@ def _fold(axes: Axes, time: Floats, flux: Floats, c: Candidate, colour: str, pre
             level[rows] -= np.median(level[flanks])
     axes.plot(since * 24, level * 1e3, ".", ms=2, color="0.7", rasterized=True)
     bins = np.floor(since / c.duration * 5)
-    means = np.array([(since[bins == b].mean(), np.median(level[bins == b])) for b in np.unique(bins)])
+    means = np.array(
+        [(since[bins == b].mean(), np.median(level[bins == b])) for b in np.unique(bins)]
+    )
     axes.plot(means[:, 0] * 24, means[:, 1] * 1e3, "o", ms=3.5, color="black")
     ingress = c.vetting.ingress_ratio
-    corners = np.array([-2 * WINDOW, -1 - ingress, ingress - 1, 1 - ingress, 1 + ingress, 2 * WINDOW])
+    corners = np.array(
+        [-2 * WINDOW, -1 - ingress, ingress - 1, 1 - ingress, 1 + ingress, 2 * WINDOW]
+    )
     model = np.array([0, 0, -1, -1, 0, 0]) * c.depth * 1e3
     axes.plot(corners * c.duration * 12, model, color=colour, lw=1.8)
-    _limit(axes, np.r_[np.clip(level, -6 * abs(c.depth), 5 * abs(c.depth)) * 1e3, np.resize(model, len(level))], 0.5)
+    _limit(
+        axes,
+        np.r_[
+            np.clip(level, -6 * abs(c.depth), 5 * abs(c.depth)) * 1e3, np.resize(model, len(level))
+        ],
+        0.5,
+    )
     period = f", {c.period:.4f} d" if c.period else ""
     flags = "\n" + " ".join(c.flags) if c.flags else ""
-    axes.set_title(f"{prefix}{c.verdict.replace('_', ' ')}{period}, S/N {c.snr:.1f}{flags}", fontsize=10)
+    axes.set_title(
+        f"{prefix}{c.verdict.replace('_', ' ')}{period}, S/N {c.snr:.1f}{flags}", fontsize=10
+    )
     axes.set(xlabel="hours from mid-transit", ylabel="flux (parts per thousand)")
 
 

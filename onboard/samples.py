@@ -63,7 +63,9 @@ class Timeline:
         ticks = np.minimum((place + lead) * TICKS_PER_CELL + 0.5, bank.cells * TICKS_PER_CELL - 1)
         in_order = len(order) == len(time) and bool(np.all(np.diff(order) == 1))
         origin = start - lead * bank.cadence
-        return cls(origin, bank.cadence, ticks.astype(np.uint32), slice(None) if in_order else order)
+        return cls(
+            origin, bank.cadence, ticks.astype(np.uint32), slice(None) if in_order else order
+        )
 
 
 def _quantiles(values: Floats, shares: list[float]) -> Floats:
@@ -113,7 +115,9 @@ def relative_flux(values: Floats, magnitudes: bool) -> Floats:
 
 
 def _from_magnitudes(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), 10 ** (0.4 * (_quantiles(values, [0.5]).T - values)), np.nan)
+    return np.where(
+        np.isfinite(values), 10 ** (0.4 * (_quantiles(values, [0.5]).T - values)), np.nan
+    )
 
 
 def _units(flux: Floats) -> tuple[Floats, Floats, Floats]:

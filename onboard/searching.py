@@ -123,7 +123,11 @@ def search_many(  # type: ignore[misc]
     options = _options(false_alarm, max_planets, detrend)
     times = _times(time)
     if workers is None:
-        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        workers = (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
     if workers < 1:
         raise InputError(f"workers must be 1 or more, not {workers}.")
     if not isinstance(fluxes, Iterable):
@@ -134,7 +138,11 @@ def search_many(  # type: ignore[misc]
     if isinstance(fluxes, Sized):
         size = max(min(size, math.ceil(len(fluxes) / workers)), 1)
     results = _run(job, _blocks(times, fluxes, flux_err, size), workers, executor)
-    return list(results) if isinstance(fluxes, Sized) and not isinstance(fluxes, np.memmap) else results
+    return (
+        list(results)
+        if isinstance(fluxes, Sized) and not isinstance(fluxes, np.memmap)
+        else results
+    )
 
 
 def _blocks(
@@ -155,7 +163,10 @@ def _blocks(
 
 
 def _run(
-    job: _Job, blocks: Iterator[tuple[Floats, Floats | None]], workers: int, executor: Executor | None
+    job: _Job,
+    blocks: Iterator[tuple[Floats, Floats | None]],
+    workers: int,
+    executor: Executor | None,
 ) -> Iterator[Result]:
     if executor is None and workers == 1:
         for block in blocks:
@@ -181,14 +192,18 @@ def _options(false_alarm: float, max_planets: int, detrend: bool) -> Options:
     if not 1e-9 <= false_alarm <= 0.99:
         raise InputError(f"false_alarm must be a probability from 1e-9 to 0.99, not {false_alarm}.")
     if max_planets not in range(1, MAX_PLANETS + 1):
-        raise InputError(f"max_planets must be a whole number from 1 to {MAX_PLANETS}, not {max_planets}.")
+        raise InputError(
+            f"max_planets must be a whole number from 1 to {MAX_PLANETS}, not {max_planets}."
+        )
     return Options(false_alarm, int(max_planets), bool(detrend))
 
 
 def _times(time: ArrayLike) -> Floats:
     times = as_floats(time, "times")
     if times.ndim != 1 or len(times) == 0:
-        raise InputError(f"The times must be a flat list that is not empty, not of shape {times.shape}.")
+        raise InputError(
+            f"The times must be a flat list that is not empty, not of shape {times.shape}."
+        )
     return times
 
 
@@ -201,10 +216,14 @@ def _like(times: Floats, values: ArrayLike, name: str, scalar: bool = False) -> 
     return array
 
 
-def _bank(bank: BankLike, times: Floats, period_min: float | None, period_max: float | None) -> Bank:
+def _bank(
+    bank: BankLike, times: Floats, period_min: float | None, period_max: float | None
+) -> Bank:
     if bank is None:
         try:
-            return bankgen.build(times, PERIOD_MIN if period_min is None else period_min, period_max)
+            return bankgen.build(
+                times, PERIOD_MIN if period_min is None else period_min, period_max
+            )
         except bankgen.GridError as error:
             raise InputError(str(error)) from None
     loaded = bank if isinstance(bank, Bank) else bankgen.load(bank)

@@ -18,7 +18,9 @@ class Planet:
         """The flux that it takes away: the paper's model, averaged over each exposure."""
         exposure = min(float(np.median(np.diff(time))), 1 / 48)
         moments = time[:, None] + exposure * (np.arange(7) - 3) / 7
-        return -transit(moments, self.period, self.duration, self.depth, self.epoch, 20).mean(axis=1)
+        return -transit(moments, self.period, self.duration, self.depth, self.epoch, 20).mean(
+            axis=1
+        )
 
 
 def sector(days: float = 27.4, cadence: float = 1 / 48) -> Floats:
@@ -29,7 +31,9 @@ def sector(days: float = 27.4, cadence: float = 1 / 48) -> Floats:
 
 def nights(rng: np.random.Generator, count: int = 48) -> Floats:
     """The paper's Pan-STARRS pattern: four nights a month, a sample every ten minutes."""
-    evenings = np.round(np.arange(count) * 7.6 + rng.uniform(-2, 2, count)) + rng.uniform(0, 0.05, count)
+    evenings = np.round(np.arange(count) * 7.6 + rng.uniform(-2, 2, count)) + rng.uniform(
+        0, 0.05, count
+    )
     return np.asarray(evenings[:, None] + np.arange(42) / 144).ravel()
 
 
@@ -43,7 +47,9 @@ def random_planet(
         epoch = time[0] + rng.uniform(0, period)
         dip = Planet(period, epoch, duration, 1.0).dip(time)
         if len(np.unique(np.round((time[dip > 0.5] - epoch) / period))) >= 3:
-            return Planet(period, epoch, duration, snr * noise / float(np.linalg.norm(dip - dip.mean())))
+            return Planet(
+                period, epoch, duration, snr * noise / float(np.linalg.norm(dip - dip.mean()))
+            )
 
 
 def correlated_noise(rng: np.random.Generator, time: Floats, timescale: float) -> Floats:
@@ -62,4 +68,6 @@ def spots(rng: np.random.Generator, time: Floats, rotation: float) -> Floats:
     """Rotational modulation of about unit amplitude, which changes over some weeks."""
     angle = 2 * np.pi * (time - time[0]) / rotation
     growth = 1 + 0.3 * np.sin(2 * np.pi * (time - time[0]) / 40 + rng.uniform(0, 7))
-    return np.asarray(growth * np.sin(angle + rng.uniform(0, 7)) + 0.3 * np.sin(2 * angle + rng.uniform(0, 7)))
+    return np.asarray(
+        growth * np.sin(angle + rng.uniform(0, 7)) + 0.3 * np.sin(2 * angle + rng.uniform(0, 7))
+    )

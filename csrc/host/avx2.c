@@ -40,12 +40,24 @@ INLINE void fold_vectors(const ob_table *table, const ob_time *events, int32_t c
     }
 }
 
-static AVX2 void fold(const ob_table *table, const ob_time *events, int32_t count, const ob_row *row)
+static AVX2 void fold(const ob_table *table, const ob_time *events, int32_t count,
+                      const ob_row *row)
 {
-#define FOLD(vectors) case vectors: fold_vectors(table, events, count, row, vectors); break
+#define FOLD(vectors)                                     \
+    case vectors:                                         \
+        fold_vectors(table, events, count, row, vectors); \
+        break
     switch ((row->count + 7) / 8) {
-        FOLD(1); FOLD(2); FOLD(3); FOLD(4); FOLD(5); FOLD(6); FOLD(7); FOLD(8);
-    default: break;
+        FOLD(1);
+        FOLD(2);
+        FOLD(3);
+        FOLD(4);
+        FOLD(5);
+        FOLD(6);
+        FOLD(7);
+        FOLD(8);
+    default:
+        break;
     }
 }
 

@@ -1,4 +1,5 @@
-/* For ground computers: vector kernels, and many stars in one call. Nothing in this folder flies. */
+/* For ground computers: vector kernels, and many stars in one call. Nothing in this folder flies.
+ */
 #ifndef OB_HOST_H
 #define OB_HOST_H
 

@@ -14,7 +14,8 @@ from onboard.cli.terminal import complain
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
-        prog="onboard", description="Find transiting planets with a core that is small enough to fly."
+        prog="onboard",
+        description="Find transiting planets with a core that is small enough to fly.",
     )
     parser.add_argument("--version", action="version", version=f"onboard-transit {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

@@ -37,7 +37,9 @@ def new_command(commands: Any, name: str, summary: str, *examples: str) -> argpa
 
 def add_period_range(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--period-min", type=days, metavar="D", help="in days (default: 0.25)")
-    parser.add_argument("--period-max", type=days, metavar="D", help="default: as long as two transits fit")
+    parser.add_argument(
+        "--period-max", type=days, metavar="D", help="default: as long as two transits fit"
+    )
 
 
 def add_columns(parser: argparse.ArgumentParser) -> None:
@@ -51,5 +53,7 @@ def read_curve(path: str, options: argparse.Namespace) -> LightCurve:
 
 
 def refuse_to_overwrite(output: str, inputs: Iterable[str]) -> None:
-    if os.path.exists(output) and any(os.path.exists(p) and os.path.samefile(p, output) for p in inputs):
+    if os.path.exists(output) and any(
+        os.path.exists(p) and os.path.samefile(p, output) for p in inputs
+    ):
         raise InputError(f"{output} is an input, and would be overwritten. Choose another name.")

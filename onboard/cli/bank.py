@@ -29,11 +29,17 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     parser.add_argument("files", nargs="*", metavar="FILE", help="light curves whose times to use")
     parser.add_argument("--span", type=arguments.days, metavar="D", help="in days")
     parser.add_argument("--cadence", type=arguments.days, metavar="D", help="such as 30min or 512s")
-    parser.add_argument("-o", "--out", required=True, metavar="PATH", help="a name in .c or .h gives a C array")
-    parser.add_argument("--name", default="ob_bank_data", help="of the C array (default: ob_bank_data)")
+    parser.add_argument(
+        "-o", "--out", required=True, metavar="PATH", help="a name in .c or .h gives a C array"
+    )
+    parser.add_argument(
+        "--name", default="ob_bank_data", help="of the C array (default: ob_bank_data)"
+    )
     arguments.add_period_range(parser)
     parser.add_argument("--budget", type=arguments.size, metavar="BYTES", help="most bytes of bank")
-    parser.add_argument("--ram", type=arguments.size, metavar="BYTES", help="most bytes of workspace")
+    parser.add_argument(
+        "--ram", type=arguments.size, metavar="BYTES", help="most bytes of workspace"
+    )
     parser.add_argument(
         "--density",
         type=float,
@@ -78,5 +84,7 @@ def _times(options: argparse.Namespace) -> Floats:
     if options.files or not (options.span and options.cadence):
         raise InputError("Give either a light curve, or both --span and --cadence.")
     if options.span / options.cadence > MOST_SAMPLES:
-        raise InputError(f"That span and cadence make more than the limit of {MOST_SAMPLES:,} samples.")
+        raise InputError(
+            f"That span and cadence make more than the limit of {MOST_SAMPLES:,} samples."
+        )
     return np.arange(int(options.span / options.cadence + 1e-6) + 1) * float(options.cadence)

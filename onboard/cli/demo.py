@@ -21,7 +21,11 @@ STARS, PLANETS = 60, 8
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:
     parser = arguments.new_command(
-        commands, "demo", "simulate a small field, search it and plot what was found", "", "--seed 7"
+        commands,
+        "demo",
+        "simulate a small field, search it and plot what was found",
+        "",
+        "--seed 7",
     )
     parser.add_argument("--plot", default="demo.png", metavar="PATH", help="default: demo.png")
     parser.add_argument("--seed", type=int, default=1, help="default: 1")
@@ -48,7 +52,16 @@ def run(options: argparse.Namespace) -> int:
 
     shown = [k for k, result in enumerate(results) if k in injected or result.detected]
     print_table(
-        ["star", "injected", "period (d)", "depth (ppm)", "found", "period (d)", "depth (ppm)", "S/N"],
+        [
+            "star",
+            "injected",
+            "period (d)",
+            "depth (ppm)",
+            "found",
+            "period (d)",
+            "depth (ppm)",
+            "S/N",
+        ],
         [[str(k), *_injected(injected.get(k)), *_found(results[k])] for k in shown],
         "><>><>>>",
     )
@@ -93,4 +106,7 @@ def _found(result: Result) -> list[str]:
 
 
 def _is_found(result: Result, kind: str, planet: Planet) -> bool:
-    return any(c.verdict == kind and abs((c.period or 0) / planet.period - 1) < 0.01 for c in result.candidates)
+    return any(
+        c.verdict == kind and abs((c.period or 0) / planet.period - 1) < 0.01
+        for c in result.candidates
+    )

@@ -23,16 +23,26 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "--stitch quarter-*.fits --plot star.png",
         "night.txt --time-column 0 --flux-column 3 --magnitudes",
     )
-    parser.add_argument("files", nargs="+", metavar="FILE", help="FITS, CSV, text, IPAC or .npy; may be .gz")
-    parser.add_argument("--bank", metavar="B", help="a file from `onboard bank` (default: one per star)")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="FITS, CSV, text, IPAC or .npy; may be .gz"
+    )
+    parser.add_argument(
+        "--bank", metavar="B", help="a file from `onboard bank` (default: one per star)"
+    )
     parser.add_argument("--json", action="store_true", help="print one line of JSON per star")
     parser.add_argument("--stitch", action="store_true", help="treat all the files as one star")
-    parser.add_argument("--plot", metavar="PATH", help="a .png, .pdf or .svg; several stars are numbered")
+    parser.add_argument(
+        "--plot", metavar="PATH", help="a .png, .pdf or .svg; several stars are numbered"
+    )
     arguments.add_period_range(parser)
     arguments.add_columns(parser)
-    parser.add_argument("--false-alarm", type=float, default=0.01, metavar="P", help="per star (default: 0.01)")
+    parser.add_argument(
+        "--false-alarm", type=float, default=0.01, metavar="P", help="per star (default: 0.01)"
+    )
     parser.add_argument("--max-planets", type=int, default=10, metavar="N", help="default: 10")
-    parser.add_argument("--no-detrend", action="store_true", help="the data are flat and the noise is white")
+    parser.add_argument(
+        "--no-detrend", action="store_true", help="the data are flat and the noise is white"
+    )
     return parser
 
 
@@ -53,7 +63,9 @@ def run(options: argparse.Namespace) -> int:
             failures += 1
             complain(str(result))
             if options.json:
-                print(json.dumps({"source": source, "error": str(result).removeprefix(f"{source}: ")}))
+                print(
+                    json.dumps({"source": source, "error": str(result).removeprefix(f"{source}: ")})
+                )
     return 1 if failures else 0
 
 
@@ -110,11 +122,24 @@ def _print_table(source: str, curve: LightCurve, result: Result) -> None:
     unit = "magnitudes" if curve.magnitudes else "fluxes"
     dropped = "".join(f"; dropped {count:,} ({why})" for why, count in curve.dropped.items())
     print(plain(source))
-    print(plain(f"  {len(curve.time):,} {unit} over {curve.time.max() - curve.time.min():.1f} days{dropped}"))
+    print(
+        plain(
+            f"  {len(curve.time):,} {unit} over {curve.time.max() - curve.time.min():.1f} days{dropped}"
+        )
+    )
     print(plain(f"  {columns}"))
     if result.candidates:
         epoch = f"epoch - {curve.time_offset:.10g}" if curve.time_offset else "epoch"
-        headings = ["verdict", "period (d)", epoch, "hours", "depth (ppm)", "S/N", "transits", "flags"]
+        headings = [
+            "verdict",
+            "period (d)",
+            epoch,
+            "hours",
+            "depth (ppm)",
+            "S/N",
+            "transits",
+            "flags",
+        ]
         print_table(headings, map(_row, result.candidates), "<>>>>>><")
     else:
         print(f"  No transit above the threshold of S/N {result.threshold:.1f}.")
@@ -145,7 +170,11 @@ def _row(c: Candidate) -> list[str]:
 
 def _plot_path(options: argparse.Namespace, number: int) -> Path:
     path = Path(options.plot)
-    return path if options.stitch or len(options.files) == 1 else path.with_stem(f"{path.stem}-{number}")
+    return (
+        path
+        if options.stitch or len(options.files) == 1
+        else path.with_stem(f"{path.stem}-{number}")
+    )
 
 
 def _plot(source: str, curve: LightCurve, result: Result, path: Path) -> None:

@@ -35,7 +35,9 @@ def read(
         InputError: The file cannot be read, or is ambiguous. The message starts with its path.
     """
     try:
-        return select(_table(_unpack(Path(path).read_bytes())), time_column, flux_column, magnitudes)
+        return select(
+            _table(_unpack(Path(path).read_bytes())), time_column, flux_column, magnitudes
+        )
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: {error.strerror or error}.") from error
     except InputError as error:
@@ -75,5 +77,7 @@ def _read_npy(data: bytes) -> Table:
     if array.dtype.names:
         return Table(list(array.dtype.names), [array[name] for name in array.dtype.names])
     if array.ndim != 2 or min(array.shape) < 2:
-        raise InputError(f"the array has shape {array.shape}; it needs times and fluxes side by side.")
+        raise InputError(
+            f"the array has shape {array.shape}; it needs times and fluxes side by side."
+        )
     return Table(None, list(array.T if len(array) >= len(array.T) else array))

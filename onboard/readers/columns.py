@@ -55,7 +55,9 @@ class _Chooser:
             return int(text)
         index = self.first_named(_key(text))
         if index is None:
-            raise InputError(f"there is no column {text} among {self.listing()}. Positions count from 0.")
+            raise InputError(
+                f"there is no column {text} among {self.listing()}. Positions count from 0."
+            )
         return index
 
     def time(self) -> int:
@@ -86,7 +88,11 @@ class _Chooser:
             return found[0]
         if not found and len(self.keys) == 2:
             return 1 - time
-        problem = f"several flux columns: {self.listing(found)}" if found else f"no flux column among {self.listing()}"
+        problem = (
+            f"several flux columns: {self.listing(found)}"
+            if found
+            else f"no flux column among {self.listing()}"
+        )
         raise InputError(f"{problem}. Name one with --flux-column.")
 
     def error(self, time: int, flux: int, is_mag: bool) -> int | None:
@@ -94,8 +100,12 @@ class _Chooser:
             return flux + 1 if time != flux + 1 < len(self.table.columns) else None
         key = self.keys[flux]
         endings = ("_err", "err", "_error", "_e", "_unc", "_sigma")
-        own = self.first_named(missions.ERROR_OF.get(key, f"e_{key}"), *(key + end for end in endings))
-        others = self.matching(_ERROR, but=rf"{_NOT_LIGHT}|time|jd|centr|{'flux' if is_mag else 'mag'}")
+        own = self.first_named(
+            missions.ERROR_OF.get(key, f"e_{key}"), *(key + end for end in endings)
+        )
+        others = self.matching(
+            _ERROR, but=rf"{_NOT_LIGHT}|time|jd|centr|{'flux' if is_mag else 'mag'}"
+        )
         return own if own is not None else others[0] if len(others) == 1 else None
 
     def group(self) -> int | None:
@@ -109,10 +119,14 @@ class _Chooser:
         for index in self.matching(f"^{_STAR}$"):
             stars = len(set(self.table.columns[index]) - {"", self.table.label(index)})
             if stars > 1:
-                raise InputError(f"column {self.table.label(index)} names {stars} stars. Save each by itself.")
+                raise InputError(
+                    f"column {self.table.label(index)} names {stars} stars. Save each by itself."
+                )
 
 
-def select(table: Table, time_column: str | int | None, flux_column: str | int | None, magnitudes: bool) -> LightCurve:
+def select(
+    table: Table, time_column: str | int | None, flux_column: str | int | None, magnitudes: bool
+) -> LightCurve:
     choose = _Chooser(table)
     choose.refuse_several_stars()
     time_at = choose.time() if time_column is None else choose.given(time_column)
@@ -120,7 +134,9 @@ def select(table: Table, time_column: str | int | None, flux_column: str | int |
     if time_at == flux_at:
         raise InputError(f"{table.label(time_at)} cannot be both the time and the flux.")
     label = table.label(flux_at).lower()
-    magnitudes = magnitudes or choose.unit(flux_at) == "mag" or ("mag" in label and "flux" not in label)
+    magnitudes = (
+        magnitudes or choose.unit(flux_at) == "mag" or ("mag" in label and "flux" not in label)
+    )
     time, flux = _column(table, time_at), _column(table, flux_at)
     time_unit = choose.unit(time_at) or _key(table.label(time_at)).rpartition("_")[2]
     time = time * _DAYS_IN.get(time_unit, 1)
@@ -138,7 +154,11 @@ def select(table: Table, time_column: str | int | None, flux_column: str | int |
 
     error_at = choose.error(time_at, flux_at, magnitudes)
     error = None if error_at is None else _column(table, error_at)[usable]
-    if error_at is not None and error is not None and (choose.keys or _is_like_errors(error, flux[usable])):
+    if (
+        error_at is not None
+        and error is not None
+        and (choose.keys or _is_like_errors(error, flux[usable]))
+    ):
         used["flux_err"] = error_at
     else:
         error = None

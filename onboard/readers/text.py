@@ -28,7 +28,9 @@ def read_text(data: bytes) -> Table:
     sample = body[len(body) // 2 :: max(len(body) // 100, 1)]
     mark, comma = max(_DIALECTS, key=lambda dialect: _fitness(sample, *dialect))
     shapes = Counter(_shape(row, comma) for row in _split(sample, mark))
-    usual = max((shape for shape in shapes if sum(shape) >= 2), key=shapes.__getitem__, default=None)
+    usual = max(
+        (shape for shape in shapes if sum(shape) >= 2), key=shapes.__getitem__, default=None
+    )
     if usual is None:
         raise InputError("no table of numbers was found. It needs a time and a flux on each line.")
 
@@ -48,7 +50,9 @@ def read_text(data: bytes) -> Table:
     while not any(columns[-1]):
         columns.pop()  # after a separator at the end of each line
     names, units = _header(lines[:start], mark, comma, len(columns))
-    return Table(names, list(columns), units, decimal_comma=comma, malformed=len(rows) - len(fitting))
+    return Table(
+        names, list(columns), units, decimal_comma=comma, malformed=len(rows) - len(fitting)
+    )
 
 
 def _decode(data: bytes) -> str:
@@ -99,7 +103,9 @@ def _fitness(lines: list[str], mark: str, comma: bool) -> tuple[float, int]:
     return read, -len(set(map(len, rows)))
 
 
-def _header(lines: list[str], mark: str, comma: bool, width: int) -> tuple[list[str] | None, dict[int, str]]:
+def _header(
+    lines: list[str], mark: str, comma: bool, width: int
+) -> tuple[list[str] | None, dict[int, str]]:
     """The names above the data, and a row of units below them if there is one."""
     barred = [line.strip() for line in lines if line.lstrip().startswith("|")]
     if barred:  # IPAC: names, types, units
@@ -114,7 +120,12 @@ def _header(lines: list[str], mark: str, comma: bool, width: int) -> tuple[list[
         for row in (_split([bare], separator)[0] for separator in dict.fromkeys((mark, ",", " "))):
             named = [cell for cell in row[:width] if re.search(r"[^\W\d_]", cell)]
             numeric = any(_shape(row, comma))
-            if len(row) >= width and not any(row[width:]) and len(named) >= min(width, 2) and not numeric:
+            if (
+                len(row) >= width
+                and not any(row[width:])
+                and len(named) >= min(width, 2)
+                and not numeric
+            ):
                 found.append(row[:width])
                 break
     if len(found) > 1 and any(cell.lower().strip("()[]") in _TIME_UNITS for cell in found[-1]):

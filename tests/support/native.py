@@ -82,7 +82,9 @@ class Probe:
 
     def cells(self):
         columns = self._read("probe_cells", self.bank.cells, 6)[1].T
-        return dict(zip(("dimming", "base", "weight", "residual", "u", "marks"), columns, strict=True))
+        return dict(
+            zip(("dimming", "base", "weight", "residual", "u", "marks"), columns, strict=True)
+        )
 
     def filter(self):
         order, taps = self._read("probe_filter", 32)

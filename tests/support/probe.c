@@ -3,7 +3,12 @@
 
 #include "stages.h"
 
-static double value(ob_real a) { return a == 0 ? 0 : (a < 0 ? -1 : 1) * ldexp((ob_abs(a) & 0x7FFFFF) | 0x800000, (ob_abs(a) >> 23) - 151); }
+static double value(ob_real a)
+{
+    return a == 0 ? 0
+                  : (a < 0 ? -1 : 1)
+                        * ldexp((ob_abs(a) & 0x7FFFFF) | 0x800000, (ob_abs(a) >> 23) - 151);
+}
 static double cells(ob_time t) { return ldexp((double)t, -32); }
 
 /* Runs until the next unit belongs to `stage`, or the search ends. */

@@ -42,17 +42,18 @@ static void put_result(ob_status status, const ob_result *r)
     put_number(status);
     if (r != NULL) {
         const ob_work *w = &r->work;
-        const uint32_t head[] = {r->detected,    r->exhausted, (uint32_t)r->threshold, r->count,
-                                 w->units,       w->rounds,    w->fiducials,
-                                 w->comparisons, w->window,    w->templates,           w->stop};
+        const uint32_t head[] = {r->detected,  r->exhausted,   (uint32_t)r->threshold,
+                                 r->count,     w->units,       w->rounds,
+                                 w->fiducials, w->comparisons, w->window,
+                                 w->templates, w->stop};
         for (size_t k = 0U; k < (sizeof(head) / sizeof(head[0])); k++) {
             put_number(head[k]);
         }
         for (const ob_candidate *c = r->candidates; c < &r->candidates[r->count]; c++) {
-            const int64_t fields[] = {c->period,     c->period_err,   c->epoch, c->epoch_err,
-                                      c->duration,   c->duration_err, c->depth, c->depth_err,
-                                      c->snr,        c->significance, c->confidence,
-                                      c->transits,   c->flags,        c->verdict};
+            const int64_t fields[] = {c->period,   c->period_err,   c->epoch,      c->epoch_err,
+                                      c->duration, c->duration_err, c->depth,      c->depth_err,
+                                      c->snr,      c->significance, c->confidence, c->transits,
+                                      c->flags,    c->verdict};
             for (size_t k = 0U; k < (sizeof(fields) / sizeof(fields[0])); k++) {
                 put_number((uint64_t)fields[k]);
             }
