@@ -2,8 +2,6 @@
  */
 #include "stages.h"
 
-#define CLEANING_PASSES 3
-
 enum {
     TREND,
     SUBTRACT,
@@ -183,7 +181,7 @@ bool ob_condition(ob_search *s, bool clean)
     n->hidden = OB_HELD;
     if (s->options.detrend) {
         /* Outliers spoil the model that finds them, so it is fitted again without them. */
-        bool seek = clean && (n->pass < CLEANING_PASSES);
+        bool seek = clean && (n->pass < OB_CLEANING_PASSES);
         done = ob_advance(&n->phase, run_phase(s, true, clean), seek ? FLARES : WIDTHS);
         if (done) {
             done = n->removed == 0;

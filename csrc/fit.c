@@ -5,8 +5,6 @@
 
 #define ONE 0x10000       /* the model and its derivatives are Q16 */
 #define BASIS_MAX 0x80000 /* after whitening; with the shifts below no sum passes 2^62 */
-#define UNIT_STEPS 16
-#define MOST_ITERATIONS 10
 #define MOST_HALVINGS 2
 
 /* The steps for epoch, duration and ingress are in cells; the period's is the shift that it gives
@@ -212,7 +210,7 @@ static bool measure(ob_search *s)
     ob_fit_state *fit = &s->fit;
     ob_model *model = trial(s);
     bool finished = false;
-    for (int32_t n = 0; (n < UNIT_STEPS) && !finished; n++) {
+    for (int32_t n = 0; (n < OB_UNIT_STEPS) && !finished; n++) {
         if (fit->cell < fit->end) {
             if ((s->cell.marks[fit->cell] & OB_LIVE) != 0U) {
                 add_cell(s, model, fit->cell);
@@ -318,7 +316,7 @@ static bool decide(ob_search *s)
     take_step(s);
     /* A step that promises under 1/4 in chi^2 moves no parameter by half its error. */
     return (fit->snr <= 0) || (fit->promise < OB_SCALED(1, 2)) || (fit->halvings > MOST_HALVINGS)
-           || (fit->iteration == MOST_ITERATIONS);
+           || (fit->iteration == OB_MOST_ITERATIONS);
 }
 
 /* Needs ob_release() first. */
@@ -365,21 +363,26 @@ ob_real ob_star_flux(const ob_search *s)
     return ob_sub(ob_fixed(s->ingest.mean, -s->ingest.shift), ob_int(s->noise.level));
 }
 
+/* The level beside the transits has an error of its own, and a trend takes a little of the noise
+ * there with it. This is the factor by which the fit overrates the depth's precision. */
+static ob_real level_error(const ob_search *s, const ob_box *box)
+{
+    ob_real half = ob_fixed(box->width, 33);
+    ob_real window = ob_int(s->options.detrend ? (6 * s->grid.block) : s->grid.cells);
+    ob_real own = ob_div(half, ob_min(ob_fixed(box->period, 32), window));
+    return ob_add(ob_add(OB_WHOLE(1), own), ob_div(half, window));
+}
+
 void ob_report_fit(const ob_search *s, ob_candidate *candidate)
 {
     const ob_fit_state *fit = &s->fit;
-    const ob_model *model = &fit->model[fit->best];
-    ob_real none = 0;
+    const ob_model *model = ob_best_model(s);
     ob_real span = ob_int(s->grid.cells);
     /* The Fisher matrix is the limit for a strong signal. At a low S/N noise bends the likelihood,
-     * most of all for the times; and the level beside the transits has an error of its own. */
+     * most of all for the times. benchmarks/coverage.py calibrates the two terms. */
     ob_real faintness = ob_div(OB_WHOLE(1), ob_square(ob_max(fit->snr, OB_WHOLE(5))));
-    ob_real depth =
-        ob_div(ob_abs(fit->depth), ob_add(OB_WHOLE(1), ob_mul(faintness, OB_WHOLE(32))));
-    ob_real baseline = ob_min(ob_fixed(model->box.period, 32),
-                              s->options.detrend ? ob_int(6 * s->grid.block) : span);
-    ob_real widening = ob_add(ob_add(OB_WHOLE(1), ob_mul(faintness, OB_WHOLE(8))),
-                              ob_div(ob_fixed(model->box.width, 33), baseline));
+    ob_real depth = ob_div(ob_abs(fit->depth), ob_add(OB_WHOLE(1), ob_mul(faintness, OB_WHOLE(32))));
+    ob_real widening = ob_add(level_error(s, &model->box), ob_mul(faintness, OB_WHOLE(6)));
     ob_real lever = ob_div(ob_fixed(model->first - model->box.epoch, 32), span);
     ob_real flux = ob_star_flux(s);
     candidate->period = 0;
@@ -388,15 +391,15 @@ void ob_report_fit(const ob_search *s, ob_candidate *candidate)
         ob_real periods = ob_div(span, ob_fixed(model->box.period, 32));
         candidate->period = model->box.period;
         candidate->period_err =
-            ob_to_fixed64(ob_div(error_of(fit, PERIOD, none), ob_mul(depth, periods)), 32);
+            ob_to_fixed64(ob_div(error_of(fit, PERIOD, 0), ob_mul(depth, periods)), 32);
     }
     candidate->epoch = model->first;
     candidate->epoch_err = ob_to_fixed64(ob_div(error_of(fit, EPOCH, lever), depth), 32);
     candidate->duration = model->box.width;
-    candidate->duration_err = ob_to_fixed64(ob_div(error_of(fit, DURATION, none), depth), 32);
+    candidate->duration_err = ob_to_fixed64(ob_div(error_of(fit, DURATION, 0), depth), 32);
     candidate->depth = ob_to_fixed(ob_div(fit->depth, flux), 30);
     candidate->depth_err =
-        ob_to_fixed(ob_div(ob_mul(error_of(fit, DEPTH, none), widening), flux), 30);
-    candidate->snr = ob_to_fixed(fit->snr, 16);
+        ob_to_fixed(ob_div(ob_mul(error_of(fit, DEPTH, 0), widening), flux), 30);
+    candidate->snr = ob_to_fixed(ob_div(fit->snr, level_error(s, &model->box)), 16);
     candidate->transits = (uint32_t)model->transits;
 }

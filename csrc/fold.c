@@ -44,7 +44,9 @@ static bool score_phases(ob_search *s)
         int32_t snr = ob_saturate(ob_to_fixed64(s->score.snr, SNR_BITS), 0x1000000);
         s->cell.scratch[fold->index] = snr;
         fold->top = (snr > s->cell.scratch[fold->top]) ? fold->index : fold->top;
-        ob_spread_add(&s->spread, snr, 0);
+        if (s->score.weight > 0) {
+            ob_spread_add(&s->spread, snr, 0);
+        }
     }
     return ob_advance(&fold->index, finished, fold->phases - 1);
 }

@@ -1,7 +1,6 @@
 /* Variability at the candidate's period: measures it, and subtracts it from a variable star. */
 #include "stages.h"
 
-#define MOST_HARMONICS 10
 #define UNIT_HARMONIC 64
 #define QUARTER_TURN 0x40000000U
 
@@ -182,5 +181,5 @@ bool ob_remove_harmonics(ob_search *s)
     h->span = ((cells - 1) / pieces) + 1;
     bool finished = (h->phase == 0) ? fit_amplitudes(s) : subtract(s);
     return ob_advance(&h->harmonic, ob_advance(&h->phase, finished, 1),
-                      ob_clamp(period / 3, 1, MOST_HARMONICS) - 1);
+                      ob_clamp(period / 3, 1, OB_MOST_HARMONICS) - 1);
 }

@@ -286,16 +286,29 @@ static bool find_range(ob_search *s)
     return last;
 }
 
+/* Simulated data may have no noise at all, and no noise model can be fitted to that. They get a
+ * little, the same every time: a hash of the cell's number. */
+static int32_t dither(int32_t cell)
+{
+    uint32_t hash = (uint32_t)cell * 0x9E3779B1U;
+    hash = (hash ^ (hash >> 15)) * 0x85EBCA6BU;
+    hash = (hash ^ (hash >> 13)) * 0xC2B2AE35U;
+    return (int32_t)(hash >> 21) - (int32_t)((hash >> 10) & 0x7FFU);
+}
+
 static bool scale_cells(ob_search *s)
 {
     const ob_ingest_state *in = &s->ingest;
     int32_t up = 1 << ob_max(in->shift, 0);
     int32_t down = ob_max(-in->shift, 0);
+    bool noiseless = (in->scatter < OB_WHOLE(2 * OB_ROUNDING * OB_ROUNDING))
+                     && (in->faintest < (in->mean - (64 * OB_ROUNDING)));
     ob_range r;
     bool last = ob_sweep(s, in->occupied, 2 * OB_UNIT_CELLS, &r);
     for (int32_t k = r.from; k < r.to; k++) {
         int32_t dimming = (in->mean - (int32_t)s->cell.sum[k]) >> down;
-        s->cell.dimming[s->cell.scratch[k]] = ob_saturate((int64_t)dimming * up, OB_DIMMING_MAX);
+        s->cell.dimming[s->cell.scratch[k]] = ob_saturate(
+            ob_times(dimming, up) + (noiseless ? dither(s->cell.scratch[k]) : 0), OB_DIMMING_MAX);
     }
     return last;
 }

@@ -1,8 +1,6 @@
 /* Measures the star without the signal in hand, and then the signal against that. */
 #include "stages.h"
 
-#define MOST_HOLDS 4
-
 enum { HIDDEN, SINUSOIDS, FOLD, RELEASE, FIT, SUM, SCORE, EDGES, DECIDE, HOLD_AGAIN };
 
 static bool score_signal(ob_search *s)
@@ -44,7 +42,7 @@ static bool outgrew_its_hold(const ob_search *s)
     const ob_model *model = ob_best_model(s);
     ob_time moved = model->box.epoch - s->signal.box.epoch;
     ob_time reach = ((model->box.width + model->ingress) / 2) + ((moved < 0) ? -moved : moved);
-    return (s->signal.holds < MOST_HOLDS) && (s->fit.snr > OB_WHOLE(20))
+    return (s->signal.holds < OB_MOST_HOLDS) && (s->fit.snr > OB_WHOLE(20))
            && (reach > ob_held_half_width(&s->signal.box));
 }
 
@@ -54,7 +52,7 @@ static bool is_tip_of_eclipse(const ob_search *s)
 {
     const ob_fit_state *fit = &s->fit;
     const ob_model *model = ob_best_model(s);
-    return (s->signal.holds < MOST_HOLDS) && (fit->snr > OB_WHOLE(15))
+    return (s->signal.holds < OB_MOST_HOLDS) && (fit->snr > OB_WHOLE(15))
            && ((3 * model->ingress) > model->box.width)
            && (fit->bare_depth
                > ob_max(ob_percent(fit->depth, 150), ob_percent(ob_star_flux(s), 2)))

@@ -43,7 +43,9 @@ static bool measure_patches(ob_search *s)
         }
         c->sum[patch] = (count > 0U) ? (total / count) : 0U;
         c->weight_sum[patch] = count;
-        ob_spread_add(&s->spread, (int32_t)c->sum[patch], 0);
+        if (count > 0U) {
+            ob_spread_add(&s->spread, (int32_t)c->sum[patch], 0);
+        }
     }
     if (last) {
         /* Undo the factor that turns a Gaussian's median square into its variance. */

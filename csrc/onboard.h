@@ -118,21 +118,20 @@ typedef enum {
 } ob_verdict;
 
 /* Bits of ob_candidate.flags. docs/vetting.md gives each one's test. */
-#define OB_FLAG_ODD_EVEN 0x001    /* odd and even transits differ in depth */
-#define OB_FLAG_SECONDARY 0x002   /* a second eclipse that no planet could make */
-#define OB_FLAG_OCCULTATION 0x004 /* a second eclipse as faint as a planet's */
-#define OB_FLAG_V_SHAPE 0x008     /* no flat bottom */
-#define OB_FLAG_TOO_DEEP 0x010    /* deeper than a planet of an ordinary star */
-#define OB_FLAG_TOO_LONG 0x020    /* longer than an orbit of this period allows */
-#define OB_FLAG_ONE_EVENT 0x040   /* one event carries the signal */
-#define OB_FLAG_GAP_EDGE 0x080    /* the signal sits at the edges of gaps */
-#define OB_FLAG_SINUSOID 0x100    /* the star varies at this period outside the transits too */
-#define OB_FLAG_UNEVEN 0x200      /* the events differ in depth */
-#define OB_FLAG_WEAK_FIT 0x400    /* the signal fades once the noise is measured without it */
-#define OB_FLAG_LEFTOVER 0x800    /* an alias or remnant of an earlier candidate */
-#define OB_FLAG_ONE_SIDED 0x1000  /* a step or a ramp: the flux does not come back */
-#define OB_FLAG_PERIOD_ALIAS \
-    0x2000 /* a fraction of the period fits too: its transits are in gaps */
+#define OB_FLAG_ODD_EVEN 0x001      /* odd and even transits differ in depth */
+#define OB_FLAG_SECONDARY 0x002     /* a second eclipse that no planet could make */
+#define OB_FLAG_OCCULTATION 0x004   /* a second eclipse as faint as a planet's */
+#define OB_FLAG_V_SHAPE 0x008       /* no flat bottom */
+#define OB_FLAG_TOO_DEEP 0x010      /* deeper than a planet of an ordinary star */
+#define OB_FLAG_TOO_LONG 0x020      /* longer than an orbit of this period allows */
+#define OB_FLAG_ONE_EVENT 0x040     /* one event carries the signal */
+#define OB_FLAG_GAP_EDGE 0x080      /* the signal sits at the edges of gaps */
+#define OB_FLAG_SINUSOID 0x100      /* the star varies at this period outside the transits too */
+#define OB_FLAG_UNEVEN 0x200        /* the events differ in depth */
+#define OB_FLAG_WEAK_FIT 0x400      /* the signal fades once the noise is measured without it */
+#define OB_FLAG_LEFTOVER 0x800      /* an alias or remnant of an earlier candidate */
+#define OB_FLAG_ONE_SIDED 0x1000    /* a step or a ramp: the flux does not come back */
+#define OB_FLAG_PERIOD_ALIAS 0x2000 /* a fraction of the period fits too */
 
 /* The statistics behind the flags. */
 typedef struct {
@@ -222,6 +221,11 @@ ob_status ob_start(ob_search *search, const ob_star *star, const ob_options *opt
  * do, then OB_OK or the error that ended this star. Writes only to the workspace.
  * Time: O(budget). */
 ob_status ob_step(ob_search *search, uint32_t budget);
+
+/* The most work units that any star of `samples` samples can take with this bank and these options.
+ * It holds for the worst input that could be built, so real stars take far fewer. 0 for null.
+ * Time: O(bands of the bank). */
+uint64_t ob_work_ceiling(const ob_bank *bank, const ob_options *options, uint32_t samples);
 
 /* The stage that the next work unit belongs to. */
 ob_stage ob_get_stage(const ob_search *search);

@@ -136,8 +136,9 @@ static int32_t strength(const ob_search *s, int32_t start, int32_t width, int32_
     int32_t to = ob_clamp(start + width, 0, s->grid.cells);
     int32_t sum = (int32_t)(s->cell.sum[to] - s->cell.sum[from]);
     uint32_t weight = s->cell.weight_sum[to] - s->cell.weight_sum[from];
-    int32_t level =
-        (weight > 0U) ? ob_max((2 * ob_level(ob_magnitude(sum))) - ob_level(weight) - noise, 0) : 0;
+    int32_t level = (weight > 0U)
+                        ? ob_max(ob_square_level(ob_magnitude(sum)) - ob_level(weight) - noise, 0)
+                        : 0;
     return (sum < 0) ? -level : level;
 }
 

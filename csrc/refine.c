@@ -3,12 +3,9 @@
 #include "stages.h"
 
 #define MOVES 10
-#define MOST_TRIALS 200
-#define ALIASES 9
-#define MOST_CHANGES 4
 #define CLEAR_EVENT_SQUARE 27
 
-enum { BEGIN, CLIMB, ALIAS, HOLD, SIGNIFICANCE, FALL_BACK, HOLD_ALONE };
+enum { BEGIN, CLIMB, STRETCH, ALIAS, HOLD, SIGNIFICANCE, FALL_BACK, HOLD_ALONE };
 
 static void begin_climb(ob_search *s)
 {
@@ -69,16 +66,57 @@ static bool climb(ob_search *s)
         }
     }
     return !s->score.active
-           && (((refine->step * 48) < s->signal.box.width) || (refine->moves == MOST_TRIALS));
+           && (((refine->step * 48) < s->signal.box.width) || (refine->moves == OB_MOST_TRIALS));
+}
+
+/* Where the noise model sees mostly edges, a box with one edge right is a peak of its own. So each
+ * edge in turn is kept while the other goes through every duration. */
+static int32_t stretch(ob_search *s)
+{
+    ob_refine_state *refine = &s->refine;
+    int32_t next = STRETCH;
+    ob_set_box(&refine->trial, &refine->anchor);
+    refine->trial.width = refine->step;
+    refine->trial.epoch +=
+        ((refine->move == 0) ? 1 : -1) * ((refine->step - refine->anchor.width) / 2);
+    if (ob_score_box(s, &refine->trial, false)) {
+        if (s->signal.snr < s->score.snr) {
+            adopt_trial(s);
+            refine->moves++;
+        }
+        refine->move = 1 - refine->move;
+        refine->step += (refine->move == 0) ? (OB_CELL + (refine->step / 16)) : 0;
+        if (refine->step > refine->widest) {
+            next = (refine->moves > 0) ? CLIMB : ALIAS;
+            begin_climb(s);
+        }
+    }
+    return next;
+}
+
+/* A peak is stretched once, if it matters, and then tried at other periods. */
+static int32_t after_climb(ob_search *s)
+{
+    ob_refine_state *refine = &s->refine;
+    int32_t next = (refine->changes == OB_MOST_CHANGES) ? HOLD : ALIAS;
+    if (!refine->stretched && s->options.detrend && (s->signal.snr > s->threshold)) {
+        ob_set_box(&refine->anchor, &s->signal.box);
+        refine->stretched = true;
+        refine->step = refine->narrowest;
+        refine->move = 0;
+        refine->moves = 0;
+        next = (next == ALIAS) ? STRETCH : next;
+    }
+    return next;
 }
 
 /* Tries fractions of the period, then multiples at each of their phases. A fraction wins if the
  * transits that it adds are seen. If they all fall in gaps, the longer period stands. */
 static int32_t try_alias(ob_search *s)
 {
-    static const int8_t aliases[ALIASES][3] = {{1, 2, 0}, {1, 3, 0}, {1, 5, 0},
-                                               {1, 7, 0}, {2, 1, 0}, {2, 1, -1},
-                                               {3, 1, 0}, {3, 1, 1}, {3, 1, -1}};
+    static const int8_t aliases[OB_ALIASES][3] = {{1, 2, 0}, {1, 3, 0}, {1, 5, 0},
+                                                  {1, 7, 0}, {2, 1, 0}, {2, 1, -1},
+                                                  {3, 1, 0}, {3, 1, 1}, {3, 1, -1}};
     ob_refine_state *refine = &s->refine;
     const ob_box *box = &s->signal.box;
     const int8_t *alias = aliases[refine->alias];
@@ -102,7 +140,7 @@ static int32_t try_alias(ob_search *s)
             refine->changes++;
             refine->alias = 0;
             next = CLIMB;
-        } else if (refine->alias == ALIASES) {
+        } else if (refine->alias == OB_ALIASES) {
             next = HOLD;
         } else {
             /* on to the next */
@@ -156,14 +194,18 @@ bool ob_refine(ob_search *s)
     case BEGIN:
         refine->alias = 0;
         refine->changes = 0;
+        refine->stretched = false;
         s->signal.holds = 0;
         begin_climb(s);
         finished = true;
         break;
     case CLIMB:
         if (climb(s)) {
-            refine->phase = (refine->changes == MOST_CHANGES) ? HOLD : ALIAS;
+            refine->phase = after_climb(s);
         }
+        break;
+    case STRETCH:
+        refine->phase = stretch(s);
         break;
     case ALIAS:
         refine->phase = try_alias(s);

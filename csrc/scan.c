@@ -5,8 +5,9 @@
  * folding is adding contiguous words. Periods that hold no data are skipped. */
 #include "stages.h"
 
-#define NOISE_BITS 4 /* a full box's noise is 8 to 16 in the table, unless a deep dip needs room \
-                      */
+#define NOISE_BITS                                                                \
+    4 /* a full box's noise is 8 to 16 in the table, unless a deep dip needs room \
+       */
 
 enum { START, BAND, CLEAR, FILL, EVENTS, FOLD, SIEVE, SORT };
 

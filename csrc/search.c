@@ -2,7 +2,6 @@
  * go again. */
 #include "stages.h"
 
-#define MOST_WAVES 3
 #define MOST_REPORTED_REJECTS (OB_MAX_CANDIDATES - OB_MAX_PLANETS)
 
 void ob_default_options(ob_options *options)
@@ -111,10 +110,10 @@ static void record(ob_search *s, const ob_candidate *candidate)
         result->count++;
     }
     result->detected = s->planets > 0;
-    /* Longer data hold more glitches, and each costs a round. A star that goes on showing new
+    /* A star that goes on showing new
      * periods is a pulsator, whose modes combine to any shape. */
     result->exhausted =
-        (s->rejected >= ob_min(8 + (s->ingest.occupied / 2048), 24)) || (s->waves == MOST_WAVES);
+        (s->rejected >= ob_most_rejections(s->ingest.occupied)) || (s->waves == OB_MOST_WAVES);
 }
 
 static void judge(ob_search *s)
@@ -167,7 +166,7 @@ static ob_stage run_stage(ob_search *s)
         break;
     case OB_STAGE_CONDITION:
         if (ob_condition(s, true)) {
-            /* A constant flux has no noise to measure a signal against. */
+            /* Masks may have left no data. */
             next = (s->noise.box[0] > 0) ? OB_STAGE_SCAN : OB_STAGE_DONE;
             s->result.work.rounds += (next == OB_STAGE_SCAN) ? 1U : 0U;
         }

@@ -4,9 +4,9 @@
 #define CAP_BINS 19 /* 2^(19/4) median squares are 3.5 deviations, squared */
 
 const uint8_t ob_level_fraction[64] = {
-    0,  1,  2,  2,  3,  4,  4,  5,  6,  6,  7,  8,  8,  9,  9,  10, 11, 11, 12, 12, 13, 13,
-    14, 14, 15, 15, 16, 17, 17, 18, 18, 18, 19, 19, 20, 20, 21, 21, 22, 22, 23, 23, 24, 24,
-    24, 25, 25, 26, 26, 26, 27, 27, 28, 28, 28, 29, 29, 30, 30, 30, 31, 31, 31, 32};
+    1,  2,  4,  5,  6,  8,  9,  10, 12, 13, 14, 15, 16, 18, 19, 20, 21, 22, 23, 25, 26, 27,
+    28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40, 41, 42, 43, 43, 44, 45, 46, 47, 48,
+    49, 50, 50, 51, 52, 53, 54, 55, 55, 56, 57, 58, 58, 59, 60, 61, 61, 62, 63, 64};
 
 void ob_spread_clear(ob_spread *spread)
 {
@@ -23,27 +23,34 @@ static uint32_t mantissa(int32_t bin)
     return middle[(uint32_t)bin % 4U];
 }
 
-static int32_t median_bin(const ob_spread *spread)
+/* The bin that holds the median, and how many of its values lie above that. */
+static int32_t median_bin(const ob_spread *spread, uint32_t *above)
 {
     int32_t bin = 0;
+    uint32_t half = ((uint32_t)spread->count + 1U) / 2U;
     uint32_t seen = spread->bin[0];
-    while ((2U * seen) < (uint32_t)spread->count) {
+    while (seen < half) {
         bin++;
         seen += spread->bin[bin];
     }
+    *above = seen - half;
     return bin;
 }
 
 ob_real ob_spread_median(const ob_spread *spread)
 {
-    int32_t bin = median_bin(spread);
-    ob_real median = ob_fixed((spread->count > 0) ? mantissa(bin) : 0U, 27 - (bin / 4));
-    return ob_mul(median, ob_ratio(1000, 455));
+    uint32_t above;
+    int32_t bin = median_bin(spread, &above);
+    ob_real middle = ob_fixed((spread->count > 0) ? mantissa(bin) : 0U, 27 - (bin / 4));
+    /* A bin reaches 8.7% to either side of its middle, and a Gaussian's median square is 0.455. */
+    ob_real down = ob_ratio((2 * (int32_t)above) + 1, 2 * (int32_t)spread->bin[bin]);
+    return ob_mul(middle, ob_sub(ob_ratio(1087, 455), ob_mul(down, ob_ratio(174, 455))));
 }
 
 ob_real ob_spread_variance(const ob_spread *spread)
 {
-    int32_t cap = ob_min(median_bin(spread) + CAP_BINS, OB_SPREAD_BINS - 1);
+    uint32_t above;
+    int32_t cap = ob_min(median_bin(spread, &above) + CAP_BINS, OB_SPREAD_BINS - 1);
     int32_t lowest = ob_max((cap / 4) - 14, 0); /* octaves below this add under 0.1% */
     uint32_t beyond = (uint32_t)spread->count;
     uint64_t sum = 0U; /* below 2^22 cells * 2^30 */

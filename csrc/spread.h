@@ -14,12 +14,15 @@ typedef struct {
 
 extern const uint8_t ob_level_fraction[64];
 
-/* OB_OCTAVE * log2(v), to within a step, for v > 0. */
-static inline int32_t ob_level(uint32_t v)
+/* OB_OCTAVE * log2(v^2), to within a step, for v > 0. */
+static inline int32_t ob_square_level(uint32_t v)
 {
     int32_t top = ob_bits(v | 1U) - 1;
-    return (top * OB_OCTAVE) + (int32_t)ob_level_fraction[((v << (31 - top)) >> 25) & 63U];
+    return (top * 2 * OB_OCTAVE) + (int32_t)ob_level_fraction[((v << (31 - top)) >> 25) & 63U];
 }
+
+/* OB_OCTAVE * log2(v). */
+static inline int32_t ob_level(uint32_t v) { return ob_square_level(v) >> 1; }
 
 /* Weights seldom change from one cell to the next, so their level is worth remembering. */
 typedef struct {
@@ -42,16 +45,17 @@ static inline int32_t ob_real_level(ob_real v)
     return ob_level(((uint32_t)v & 0x7FFFFFU) | 0x800000U) + (OB_OCTAVE * ((v >> 23) - 151));
 }
 
-/* Counts value^2 * 2^(level / OB_OCTAVE). An exact 0 says nothing of the noise (the data are
- * constant or coarsely rounded there) and is left out. */
+/* Counts value^2 * 2^(level / OB_OCTAVE). No value counts as less than OB_ROUNDING, so that data
+ * without noise do not make rounding errors look significant. */
+#define OB_ROUNDING 4
 static inline void ob_spread_add(ob_spread *spread, int32_t value, int32_t level)
 {
-    if (value != 0) {
-        int32_t bin = ((2 * ob_level(ob_magnitude(value))) + level + (12 * OB_OCTAVE)) >> 3;
-        spread
-            ->bin[((uint32_t)bin < OB_SPREAD_BINS) ? bin : ob_clamp(bin, 0, OB_SPREAD_BINS - 1)]++;
-        spread->count++;
-    }
+    uint32_t size = ob_magnitude(value);
+    int32_t bin =
+        (ob_square_level((size > OB_ROUNDING) ? size : OB_ROUNDING) + level + (12 * OB_OCTAVE))
+        >> 3;
+    spread->bin[((uint32_t)bin < OB_SPREAD_BINS) ? bin : ob_clamp(bin, 0, OB_SPREAD_BINS - 1)]++;
+    spread->count++;
 }
 
 void ob_spread_clear(ob_spread *spread);

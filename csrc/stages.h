@@ -2,6 +2,7 @@
 #ifndef OB_STAGES_H
 #define OB_STAGES_H
 
+#include "bounds.h"
 #include "state.h"
 
 /* ingest.c: samples to cells. Sets the search's status on bad samples. */

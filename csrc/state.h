@@ -156,7 +156,8 @@ typedef struct {
 typedef struct {
     int32_t phase, move, moves, failures, alias, changes;
     ob_time step, narrowest, widest;
-    ob_box trial;
+    ob_box trial, anchor;
+    bool stretched;
 } ob_refine_state;
 
 /* The signal in hand, as the search saw it. */

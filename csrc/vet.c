@@ -136,12 +136,14 @@ static void gather(const ob_search *s, ob_vetting *v)
     v->sinusoid_ratio = q16(ob_div(s->harmonics.amplitude, fit->depth));
 }
 
-/* The secondary must stand clear of the noise at that many phases, and of the next dip. */
+/* The secondary must stand clear of the noise at that many phases, and of the next dip. A
+ * secondary raises the fold's noise by itself, so only half of that counts. */
 static bool has_secondary(const ob_search *s)
 {
     const ob_fold_state *fold = &s->fold;
     ob_real tried = ob_sqrt(ob_scale(ob_ln(ob_int(fold->phases + 1)), 1));
-    ob_real needed = ob_mul(ob_add(tried, OB_WHOLE(2)), ob_max(fold->noise, OB_WHOLE(1)));
+    ob_real needed =
+        ob_mul(ob_add(tried, OB_WHOLE(2)), ob_max(ob_scale(fold->noise, -1), OB_WHOLE(1)));
     return (needed < fold->snr) && (ob_percent(ob_fixed(fold->tertiary, 8), 140) < fold->snr)
            && (fold->scatter < OB_SCALED(1, 1));
 }
@@ -229,11 +231,13 @@ static bool is_leftover(const ob_search *s, const ob_candidate *c)
 }
 
 /* The threshold is for Gaussian noise. A signal needs more where the star shows that its noise is
- * not: subtracted harmonics leave sidebands, and spots make long, uneven or wavy dips. */
+ * not: subtracted harmonics leave sidebands, and spots make long, uneven or wavy dips. A lone
+ * event has no repeats to vouch for it. */
 static bool is_weak(const ob_search *s, const ob_candidate *c)
 {
     const ob_vetting *v = &c->vetting;
-    bool suspect = (s->waves > 0) || (v->duration_ratio > (s->grid.longest + (s->grid.longest / 8)))
+    bool suspect = (c->period == 0) || (s->waves > 0)
+                   || (v->duration_ratio > (s->grid.longest + (s->grid.longest / 8)))
                    || (v->depth_scatter > UNEVEN) || (v->sinusoid_snr > WHOLE(4));
     ob_real needed = (suspect && s->options.detrend) ? ob_percent(s->threshold, 130) : s->threshold;
     return (s->fit.snr < s->threshold) || (s->signal.significance < needed);

@@ -6,7 +6,6 @@
 #include "stages.h"
 
 #define UNIT_FILTERED 64
-#define FILL_SWEEPS 2
 
 /* Three taps to a turn of the loop, which would otherwise cost as much as they do. */
 static inline int64_t dot(const int32_t *taps, const int32_t *data, int32_t direction,
@@ -131,7 +130,7 @@ bool ob_fill_gaps(ob_search *s)
             i++;
         }
         s->cursor = (i < s->grid.cells) ? i : 0;
-        done = ob_advance(&s->noise.sweeps, i == s->grid.cells, FILL_SWEEPS - 1);
+        done = ob_advance(&s->noise.sweeps, i == s->grid.cells, OB_FILL_SWEEPS - 1);
     }
     return done;
 }

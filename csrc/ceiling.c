@@ -1,0 +1,103 @@
+/* The most work units that a star can take: each stage's count at the limits of bounds.h. */
+#include "stages.h"
+
+#define STRETCHES 140U /* two edges, and steps of a cell and 1/16 up to OB_MAX_WIDTH */
+
+/* What the stages' counts are made of. */
+typedef struct {
+    ob_grid grid;
+    uint64_t cells;
+    uint64_t sweep; /* units of a pass over the cells; none takes fewer than 64 at a time */
+    uint64_t runs;
+    uint64_t score; /* units to score one box of the shortest period */
+} sizes;
+
+/* A unit of a walk ends with 64 events taken or 64 runs passed.
+ * Its events lie within `reach` of the span. */
+static uint64_t walk_units(const sizes *z, ob_time period, int32_t reach)
+{
+    uint32_t events = (uint32_t)((z->grid.cells + (2 * reach) + 8) / ob_cell_of(period)) + 2U;
+    return (events / OB_UNIT_EVENTS) + (z->runs / OB_UNIT_EVENTS) + 2U;
+}
+
+/* One fit of the noise model, and one search for outliers, which may stop at every cell. */
+static uint64_t conditioning(const sizes *z, bool detrend, bool clean)
+{
+    uint64_t trend = (2U * z->sweep) + ((uint32_t)(z->grid.cells / z->grid.block) / 4U) + 1U;
+    uint64_t patches = (z->cells / 8U) + 4U; /* two passes, of at least 16 cells to a unit */
+    uint64_t fit = (2U * trend) + (z->sweep * (uint32_t)(9 + z->grid.order + OB_WIDTHS))
+                   + (OB_FILL_SWEEPS * z->cells) + patches;
+    return detrend ? (clean ? ((OB_CLEANING_PASSES + 1U) * (fit + z->cells)) : fit)
+                   : (3U * z->sweep);
+}
+
+/* A table is filled at most twice, and every fiducial may enter the shortlist. */
+static uint64_t scanning(const sizes *z, const ob_band *band)
+{
+    uint64_t count = (uint32_t)(ob_cell_of(ob_row_period(band, 0)) / band->stride) + 1U;
+    uint64_t walk =
+        walk_units(z, ob_row_period(band, band->rows - 1), band->width + (band->front / 2));
+    uint64_t boxes = z->cells + (z->runs * (uint32_t)band->width);
+    uint64_t table = ((uint32_t)ob_table_words(band, z->grid.cells) / OB_UNIT_CELLS) + 2U
+                     + (2U * ((boxes / OB_UNIT_CELLS) + z->runs));
+    return table + ((uint32_t)band->rows * ((walk * ((count / OB_UNIT_FIDUCIALS) + 1U)) + count));
+}
+
+/* The scan and the loop, with the costlier of the two sets of bands. */
+static uint64_t searching(const sizes *z, const uint8_t *bytes)
+{
+    uint64_t sets[2] = {0U, 0U};
+    uint64_t visit = 0U;
+    for (int32_t b = 0; b < z->grid.bands; b++) {
+        ob_band band;
+        ob_read_band(bytes, b, &band);
+        uint64_t own = 2U + walk_units(z, ob_row_period(&band, band.rows - 1), band.width)
+                       + (band.count * (1U + z->score));
+        visit = (own > visit) ? own : visit;
+        sets[(b < z->grid.coarse) ? 0 : 1] += scanning(z, &band) + 1U;
+    }
+    return ((sets[0] > sets[1]) ? sets[0] : sets[1]) + ((uint32_t)z->grid.visits * visit) + 8U;
+}
+
+static uint64_t refining(const sizes *z)
+{
+    return (((OB_MOST_CHANGES + 2U) * (OB_MOST_TRIALS + OB_ALIASES)) + STRETCHES + 1U) * z->score
+           + (3U * z->sweep) + 4U;
+}
+
+/* A fold has at most a phase for each cell of its period, and the events of all the phases are
+ * then about as many as the cells. A signal is measured again for each wider hold, and once alone.
+ */
+static uint64_t measuring(const sizes *z, bool detrend)
+{
+    uint64_t fold =
+        ((uint32_t)(ob_cell_of(z->grid.period_max) + 1) * ((z->runs / OB_UNIT_EVENTS) + 3U))
+        + (2U * z->cells);
+    uint64_t fit =
+        OB_MOST_ITERATIONS * (((z->cells + z->cells + (2U * OB_MAX_WIDTH)) / OB_UNIT_STEPS) + 4U);
+    uint64_t once = (2U * conditioning(z, detrend, false)) + fold + fit + (6U * z->score)
+                    + (4U * z->sweep) + 8U;
+    return (OB_MOST_HOLDS + 2U) * once;
+}
+
+uint64_t ob_work_ceiling(const ob_bank *bank, const ob_options *options, uint32_t samples)
+{
+    uint64_t ceiling = 0U;
+    if ((bank != NULL) && (bank->bytes != NULL) && (options != NULL)) {
+        sizes z;
+        ob_read_grid(bank->bytes, &z.grid);
+        z.cells = bank->cells;
+        z.sweep = (z.cells / 64U) + 2U;
+        z.runs = (z.cells / OB_RUN_GAP) + 1U;
+        z.score = walk_units(&z, z.grid.period_min - (z.grid.period_min / 4), OB_MAX_WIDTH);
+        uint64_t ingest = (samples / 256U) + 1U + (8U * z.sweep);
+        uint64_t removal = ((2U * OB_MOST_HARMONICS) + 2U) * z.sweep;
+        uint64_t round = conditioning(&z, options->detrend, true) + searching(&z, bank->bytes)
+                         + refining(&z) + measuring(&z, options->detrend) + removal;
+        /* Every round but the last ends with a detection or a rejection. */
+        ceiling =
+            ingest
+            + (round * ((options->max_planets + (uint64_t)ob_most_rejections(z.grid.cells)) - 1U));
+    }
+    return ceiling;
+}

@@ -1,0 +1,168 @@
+"""The paper's numerical recipe on a covering bank, as in csrc/scan.c, loop.c and refine.c."""
+
+import math
+from bisect import bisect_left
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bankgen.layout import Q7, Q48
+from bankgen.lists import entry_offsets
+from bankgen.model import Floats
+from onboard.reference.box import Box, score
+from onboard.reference.noise import Noise, box_sums
+
+K = 2
+"""Deviations of slack in the lookup and in the Y filter."""
+
+
+class Fiducial(NamedTuple):
+    y1: float
+    band: int
+    row: int
+    column: int
+
+
+def first_cells(cells: int, period: float) -> Floats:
+    """Where the transits of a row's first fiducial start: one at the middle of the span."""
+    turns = math.ceil(cells / period) + 1
+    return np.floor(cells // 2 + 0.5 + period * np.arange(-turns, turns))
+
+
+def scan(noise: Noise, threshold: float) -> list[Fiducial]:
+    """y1 = b1 . x for every fiducial; the largest, in falling order."""
+    grid, bank = noise.grid, noise.grid.bank
+    fine = noise.restless and grid.coarse < len(bank.bands)
+    found = []
+    for band in range(grid.coarse, len(bank.bands)) if fine else range(grid.coarse):
+        frequency, width, stride = bank.bands[["frequency", "width", "stride"]][band].tolist()
+        sums, weights = (
+            box_sums(np.pad(v, width), width) for v in (noise.data.u, noise.data.weight)
+        )
+        variance = noise.box_variance(width)
+        if not noise.detrend:  # the level was taken from the same data
+            variance *= max(1 - width * frequency / Q48, 0.25)
+        for row, period in enumerate(bank.row_periods(band)):
+            starts = first_cells(grid.cells, period)[:, None] + np.arange(0, period, stride)
+            index = np.clip(starts.astype(int) + width, 0, len(sums) - 1)
+            y1 = sums[index].sum(0) / np.sqrt(np.maximum(weights[index].sum(0), 1e-9) * variance)
+            found += [
+                Fiducial(y1[j], band, row, int(j)) for j in np.flatnonzero(y1 > threshold / 2)
+            ]
+    return sorted(found, reverse=True)[: grid.visits]
+
+
+def compress(noise: Noise, fiducial: Fiducial) -> tuple[Box, Floats]:
+    """The fiducial's box, and the four numbers y_m = b_m . x."""
+    bank, cells, weight = noise.grid.bank, noise.grid.cells, noise.data.weight
+    width, stride = bank.bands[["width", "stride"]][fiducial.band].tolist()
+    period, shift = bank.row_periods(fiducial.band)[fiducial.row], fiducial.column * stride
+    quarter, place = (width + 2) // 4, np.arange(width)
+    epoch = np.where(place < width // 2, -1, 1)
+    duration = np.where((place >= min(quarter, width // 2)) & (place < width - quarter), 1, -1)
+    gradients = np.zeros((4, cells))  # by depth, epoch, duration and period
+    for start in first_cells(cells, period).astype(int) + shift:
+        inside = (start + place >= 0) & (start + place < cells)
+        lever = (min(max(start + width // 2, 0), cells) - cells // 2) / cells
+        gradients[:, start + place[inside]] = np.array(
+            [np.ones(width), epoch, duration, lever * epoch]
+        )[:, inside]
+    if not noise.detrend:
+        gradients -= (gradients @ weight / weight.sum())[:, None]
+    vectors = np.zeros_like(gradients)
+    for m, gradient in enumerate(gradients):  # the paper's Gram-Schmidt
+        new = gradient - (vectors[:m] * weight) @ gradient @ vectors[:m]
+        if weight @ new**2 > 1e-6 * (weight @ gradient**2):
+            vectors[m] = new / np.sqrt(weight @ new**2)
+    y = vectors @ noise.data.u / math.sqrt(noise.box_variance(width))
+    return Box(cells // 2 + shift + width / 2, period, width), y
+
+
+def lookup(d1: Floats, amplitude: float, y1: float) -> int:
+    """How many entries of a list sorted on D1 could have given y1 at this S/N: log(N_q) steps."""
+    return bisect_left(d1, True, key=lambda d: amplitude * d - K * math.sqrt(1 - d * d) > y1)
+
+
+def y_is_small(d: Floats, y: Floats, amplitude: float) -> bool:
+    norm = d @ d
+    return bool(d @ y >= amplitude * norm - K * math.sqrt(norm * max(1 - norm, 1 / 32)))
+
+
+def iterate(noise: Noise, shortlist: list[Fiducial], floor: float) -> tuple[Box | None, float]:
+    """Visits fiducials until none that is left can beat the best template."""
+    grid = noise.grid
+    best, best_snr = None, 0.0
+    for fiducial in shortlist:
+        entries = grid.bank.entries(fiducial.band)
+        d = entries["d"] / Q7
+        window = lookup(d[:, 0], max(floor, best_snr), fiducial.y1)
+        if window == 0:
+            continue
+        box, y = compress(noise, fiducial)
+        epochs, drifts, durations = (offset * box.width for offset in entry_offsets(entries))
+        for q in reversed(range(window)):
+            if y_is_small(d[q], y, max(floor, best_snr)):
+                moved = box.drifted(drifts[q], grid.cells)
+                period = min(max(moved.period, grid.period_min), grid.period_max)
+                template = Box(moved.epoch + epochs[q], period, max(durations[q], 1))
+                if (snr := score(noise, template)) > best_snr:
+                    best, best_snr = template, snr
+    return best, best_snr
+
+
+def climb(noise: Noise, box: Box) -> Box:
+    """To the nearest peak of the S/N."""
+    grid = noise.grid
+    narrowest, widest = grid.widths(box.period)
+
+    def moved(step: Floats) -> Box:
+        epoch, drift, width = step * box.width
+        drifted = box.drifted(drift, grid.cells)
+        period = min(max(drifted.period, grid.period_min), grid.period_max)
+        return Box(drifted.epoch + epoch, period, min(max(box.width + width, narrowest), widest))
+
+    options = {
+        "initial_simplex": np.r_[np.zeros((1, 3)), np.eye(3) / 8],
+        "xatol": 0.01,
+        "fatol": 0.003,
+    }
+    return moved(
+        minimize(
+            lambda x: -score(noise, moved(x)), np.zeros(3), method="Nelder-Mead", options=options
+        ).x
+    )
+
+
+def stretch(noise: Noise, box: Box) -> Box:
+    """Where the noise model sees mostly edges: keeps each edge and tries every duration."""
+    (width, widest), trials = noise.grid.widths(box.period), [box]
+    while width <= widest:
+        trials += [
+            Box(box.epoch + side * (width - box.width) / 2, box.period, width) for side in (1, -1)
+        ]
+        width += 1 + width / 16
+    return max(trials, key=lambda trial: score(noise, trial))
+
+
+def refine(noise: Noise, box: Box, threshold: float) -> tuple[Box, bool]:
+    """The peak at the right multiple of the period, and whether a fraction of it fits as well."""
+    grid = noise.grid
+    aliases = [(1 / m, 0) for m in (2, 3, 5, 7)] + [(2, 0), (2, -1), (3, 0), (3, 1), (3, -1)]
+    box = climb(noise, box)
+    if noise.detrend and score(noise, box) > threshold:
+        box = stretch(noise, box)
+    for _ in range(5):
+        box, ties = climb(noise, box), False
+        for ratio, turns in aliases:
+            alias = replace(box, period=box.period * ratio, epoch=box.epoch + turns * box.period)
+            if max(grid.period_min, 4 * box.width) <= alias.period <= grid.period_max:
+                gain = max(score(noise, alias), 0) ** 2 - score(noise, box) ** 2
+                ties |= ratio < 1 and gain > -2
+                if gain > (2 if ratio < 1 else -1):
+                    box = alias
+                    break
+        else:
+            break
+    return box, ties

@@ -1,0 +1,178 @@
+import bz2
+import gzip
+import lzma
+
+import numpy as np
+import pytest
+from astropy.io import fits
+
+import onboard
+
+TIME = np.round(1325.3 + np.arange(40) / 48, 5)
+FLUX = np.round(2000 + 3 * np.random.default_rng(0).standard_normal(40), 3)
+ERROR = np.full(40, 3.25)
+
+
+def table(header="time,flux,flux_err", row="{t},{f},{e}", end="\n"):
+    rows = [
+        row.format(t=t, f=f, e=e, k=k)
+        for k, (t, f, e) in enumerate(zip(TIME, FLUX, ERROR, strict=True))
+    ]
+    return end.join([header, *rows] if header else rows) + end
+
+
+def read(tmp_path, content, **options):
+    path = tmp_path / "star.dat"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return onboard.read(path, **options)
+
+
+FORMS = {
+    "csv": table(),
+    "no header": table(None),
+    "spaces": table("time  flux  flux_err", "  {t}   {f} {e}"),
+    "tabs": table("time\tflux\terror", "{t}\t{f}\t{e}"),
+    "commented header": table("# made by hand\n# BJD  Flux  Flux_Err", "{t} {f} {e}"),
+    "ipac": table(
+        "\\fixlen = T\n|set|TIME  |PDCSAP_FLUX|PDCSAP_FLUX_ERR|\n|int|double|double|double|",
+        " 0 {t} {f} {e}",
+    ),
+    "ecsv": table("# %ECSV 1.0\n# ---\n# datatype:\ntime flux flux_err", "{t} {f} {e}"),
+    "columns in another order": table("FLUX_ERR,cadence,Flux,Time (d)", "{e},{k},{f},{t}"),
+    "an index with no name": table(",time,flux,flux_err", "{k},{t},{f},{e}"),
+    "best of several fluxes": table("time,SAP_flux,PDCSAP_flux,PDCSAP_flux_err", "{t},{k},{f},{e}"),
+    "semicolons and decimal commas": table("time;flux;flux_err", "{t};{f};{e}").replace(".", ","),
+    "quoted": table('"time","flux","flux_err"', '"{t}","{f}","{e}"'),
+    "grouped thousands": table(row='{t},"{f:,}",{e}'),
+    "trailing separators": table("time,flux,flux_err,", "{t},{f},{e},"),
+    "title and blank lines": table("Sector 1 of 2018\n\ntime,flux,flux_err", end="\n\n"),
+    "units row": table("time,flux,flux_err\nd,e/s,e/s"),
+    "windows": "\ufeff" + table(end="\r\n"),
+    "old mac": table(end="\r"),
+    "utf-16": table().encode("utf-16"),
+    "code page": table("# étoile\ntime,flux,flux_err").encode("cp1252"),
+    "gzip": gzip.compress(table().encode()),
+    "bzip2": bz2.compress(table().encode()),
+    "xz": lzma.compress(table().encode()),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_of_text_gives_the_same_numbers(tmp_path, form):
+    curve = read(tmp_path, FORMS[form])
+    assert np.array_equal([curve.time, curve.flux, curve.flux_err], [TIME, FLUX, ERROR])
+    assert not curve.magnitudes and curve.dropped == {}
+
+
+def test_npy_in_rows_columns_or_records(tmp_path):
+    for array in (
+        np.c_[TIME, FLUX],
+        np.array([TIME, FLUX]),
+        np.rec.fromarrays([FLUX, TIME], names="flux,time"),
+    ):
+        np.save(tmp_path / "a.npy", array)
+        curve = onboard.read(tmp_path / "a.npy")
+        assert np.array_equal([curve.time, curve.flux], [TIME, FLUX])
+
+
+def test_magnitudes_units_and_time_systems_come_from_the_names(tmp_path):
+    assert read(tmp_path, table("mjd,mag,magerr")).magnitudes
+    assert read(tmp_path, table(None), magnitudes=True).magnitudes
+    assert read(tmp_path, table("BJD - 2454833,flux,err")).time_offset == 2454833
+    assert read(tmp_path, table("time [s],flux,err")).time == pytest.approx(TIME / 86400)
+    assert read(tmp_path, table(row="2000-01-01T12:{k:02}:00,{f},{e}")).time[6] == pytest.approx(
+        2451545 + 0.1 / 24, abs=1e-8
+    )
+
+
+def test_columns_can_be_named_or_counted(tmp_path):
+    content = table("a,b,c", "{f},{k},{t}")
+    for time, flux in (("c", "A"), (2, 0), ("2", "0")):
+        curve = read(tmp_path, content, time_column=time, flux_column=flux)
+        assert np.array_equal([curve.time, curve.flux], [TIME, FLUX])
+
+
+def test_dropped_rows_are_counted_by_reason(tmp_path):
+    extra = "1400,,3,0\n1401,nan,3,0\n1402,2000,3,8\n1403,20"
+    curve = read(tmp_path, table("time,flux,flux_err,quality", "{t},{f},{e},0") + extra)
+    assert len(curve.time) == 40 and curve.dropped == {
+        "no time or flux": 2,
+        "quality flag": 1,
+        "malformed": 1,
+    }
+
+
+def test_an_unnamed_third_column_counts_as_errors_only_if_it_could_be(tmp_path):
+    assert read(tmp_path, table(None, "{t} {f} 950.5")).flux_err is None
+
+
+@pytest.mark.parametrize("header", ["time,flux,flux_err,band", None])
+def test_each_filter_is_brought_to_its_own_level(tmp_path, header):
+    curve = read(tmp_path, table(header, "{t},{f},{e},r") + table(None, "{t}1,1{f},{e},g"))
+    assert len(curve.flux) == 80 and curve.flux == pytest.approx(1, abs=0.005)
+
+
+def write_fits(path, mission, **columns):
+    hdu = fits.BinTableHDU(np.rec.fromarrays(list(columns.values()), names=list(columns)))
+    hdu.header.update(BJDREFI=2457000, BJDREFF=0.0)
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"TELESCOP": mission})), hdu]).writeto(
+        path, overwrite=True
+    )
+    return onboard.read(path)
+
+
+@pytest.mark.parametrize(
+    ("mission", "name", "lost"), [("TESS", "QUALITY", [1, 3]), ("Kepler", "SAP_QUALITY", [2, 3, 4])]
+)
+def test_mission_files_give_the_corrected_flux_less_their_own_bad_bits(
+    tmp_path, mission, name, lost
+):
+    quality = np.r_[0, 128, 256, 32, 1048576, 8192, np.zeros(34, int)]
+    columns = {
+        "TIME": TIME,
+        "SAP_FLUX": FLUX + 9,
+        "PDCSAP_FLUX": FLUX,
+        "PDCSAP_FLUX_ERR": ERROR,
+        name: quality,
+    }
+    curve = write_fits(tmp_path / "a.fits", mission, **columns)
+    assert np.array_equal(curve.flux, np.delete(FLUX, lost)) and curve.time_offset == 2457000
+
+
+def test_k2sc_files_lose_the_pointing_once(tmp_path):
+    pointing = 50.0 * (np.arange(40) % 3 - 1)
+    for stored in (FLUX, FLUX + pointing):
+        assert write_fits(
+            tmp_path / "a.fits", "Kepler", time=TIME, flux=stored, trposi=pointing
+        ).flux == pytest.approx(FLUX)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        ("", {}, "empty"),
+        ("Dear colleague,\nhere it is.", {}, "no table of numbers"),
+        (bytes(range(256)), {}, "not text"),
+        (b"PK\x03\x04", {}, "zip archive"),
+        (gzip.compress(table().encode())[:60], {}, "cut short"),
+        (b"SIMPLE  = T" + b" " * 100, {}, "FITS file"),
+        (b"\x93NUMPY\x01", {}, "npy file"),
+        (
+            table("time,raw,corr"),
+            {},
+            "no flux column among time, raw, corr. Name one with --flux-column",
+        ),
+        (table("time,rawflux,kspflux"), {}, "several flux columns: rawflux, kspflux"),
+        (table("x,flux,y"), {}, "--time-column"),
+        (table(None, "{t} 1 2 3 4 5 {f}"), {}, "7 columns and no header"),
+        (table("time,flux,star", "{t},{f},{k}"), {}, "names 40 stars"),
+        (table(), {"flux_column": 7}, "no column 7"),
+        (table(), {"flux_column": "time"}, "both the time and the flux"),
+        (table(row="{t},nan,{e}"), {}, "no row has a usable"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_file_gets_one_line_that_names_it_and_the_cause(tmp_path, content, options, cause):
+    with pytest.raises(onboard.InputError, match=rf"star\.dat: .*{cause}") as refusal:
+        read(tmp_path, content, **options)
+    assert "\n" not in str(refusal.value)
