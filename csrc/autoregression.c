@@ -30,18 +30,19 @@ static bool find_pairs(ob_search *s)
     if (last) {
         n->order = 0;
         n->reflection = 0;
-        n->taps[0] = 0x100000;
+        s->taps[0] = 0x100000;
         n->error[0] = OB_WHOLE(1);
     }
     return last;
 }
 
 /* Levinson's recursion: the filter of the next order from its reflection coefficient. */
-static void raise_order(ob_noise_state *n, int32_t reflection)
+static void raise_order(ob_search *s, int32_t reflection)
 {
+    ob_noise_state *n = &s->noise;
     int32_t m = n->order + 1;
-    const int32_t *lower = &n->taps[((m - 1) * m) / 2];
-    int32_t *taps = &n->taps[(m * (m + 1)) / 2];
+    const int32_t *lower = &s->taps[((m - 1) * m) / 2];
+    int32_t *taps = &s->taps[(m * (m + 1)) / 2];
     taps[0] = lower[0];
     for (int32_t j = 1; j <= m; j++) {
         int64_t change = (((int64_t)reflection * lower[m - j]) + 0x40000000) >> 31;
@@ -95,7 +96,7 @@ static bool fit_next_order(ob_search *s)
     bool enough = (m < s->grid.order) && (n->count >= (PAIRS_PER_TAP * (m + 2)));
     if (last && enough) {
         ob_real reflection_real = ob_div(ob_sub(n->alike, n->unlike), ob_add(n->alike, n->unlike));
-        raise_order(n, ob_saturate(ob_to_fixed(reflection_real, 31), REFLECTION_MAX));
+        raise_order(s, ob_saturate(ob_to_fixed(reflection_real, 31), REFLECTION_MAX));
     }
     bool done = last && (!enough || (n->order == s->grid.order));
     for (int32_t j = 0; done && (j <= n->order); j++) {

@@ -71,7 +71,7 @@ static void evaluate(const ob_search *s, const ob_model *model, int32_t i, int32
 static void add_cell(ob_search *s, ob_model *model, int32_t i)
 {
     ob_fit_state *fit = &s->fit;
-    int32_t *basis = fit->history[i % OB_HISTORY];
+    int32_t *basis = s->history[i % OB_HISTORY];
     evaluate(s, model, i, basis);
     for (int32_t m = 0; m < OB_MAX_RANK; m++) {
         fit->used[m] = (fit->used[m] << 1) | ((basis[m] != 0) ? 1U : 0U);
@@ -89,7 +89,7 @@ static void add_cell(ob_search *s, ob_model *model, int32_t i)
             uint32_t used = fit->used[m] & ((2U << known) - 1U);
             for (uint32_t j = 0U; used != 0U; j++) {
                 if ((used & 1U) != 0U) {
-                    sum += ob_times(taps[j], fit->history[((uint32_t)i - j) % OB_HISTORY][m]);
+                    sum += ob_times(taps[j], s->history[((uint32_t)i - j) % OB_HISTORY][m]);
                 }
                 used >>= 1;
             }
@@ -381,7 +381,8 @@ void ob_report_fit(const ob_search *s, ob_candidate *candidate)
     /* The Fisher matrix is the limit for a strong signal. At a low S/N noise bends the likelihood,
      * most of all for the times. benchmarks/coverage.py calibrates the two terms. */
     ob_real faintness = ob_div(OB_WHOLE(1), ob_square(ob_max(fit->snr, OB_WHOLE(5))));
-    ob_real depth = ob_div(ob_abs(fit->depth), ob_add(OB_WHOLE(1), ob_mul(faintness, OB_WHOLE(32))));
+    ob_real depth =
+        ob_div(ob_abs(fit->depth), ob_add(OB_WHOLE(1), ob_mul(faintness, OB_WHOLE(32))));
     ob_real widening = ob_add(level_error(s, &model->box), ob_mul(faintness, OB_WHOLE(6)));
     ob_real lever = ob_div(ob_fixed(model->first - model->box.epoch, 32), span);
     ob_real flux = ob_star_flux(s);
@@ -398,8 +399,7 @@ void ob_report_fit(const ob_search *s, ob_candidate *candidate)
     candidate->duration = model->box.width;
     candidate->duration_err = ob_to_fixed64(ob_div(error_of(fit, DURATION, 0), depth), 32);
     candidate->depth = ob_to_fixed(ob_div(fit->depth, flux), 30);
-    candidate->depth_err =
-        ob_to_fixed(ob_div(ob_mul(error_of(fit, DEPTH, 0), widening), flux), 30);
+    candidate->depth_err = ob_to_fixed(ob_div(ob_mul(error_of(fit, DEPTH, 0), widening), flux), 30);
     candidate->snr = ob_to_fixed(ob_div(fit->snr, level_error(s, &model->box)), 16);
     candidate->transits = (uint32_t)model->transits;
 }

@@ -15,10 +15,20 @@ void ob_fold(const ob_table *table, const ob_time *events, int32_t count, const 
     for (int32_t k = 0; k < count; k++) {
         boxes[k] = &table->words[ob_table_index(table, (int32_t)(events[k] >> 32))];
     }
-    for (int32_t j = row->first; j < (row->first + row->count); j += OB_LANES) {
+    int32_t end = row->first + row->count;
+    for (int32_t j = row->first; j < end; j += OB_LANES) {
         /* Written out so that the sums stay in registers on a processor without vectors. */
         uint32_t s0 = 0U, s1 = 0U, s2 = 0U, s3 = 0U, s4 = 0U, s5 = 0U, s6 = 0U, s7 = 0U;
-        for (int32_t k = 0; k < count; k++) {
+        /* A short period has few fiducials, so half a vector at the row's end is worth sparing. */
+        bool half = (end - j) <= (OB_LANES / 2);
+        for (int32_t k = 0; half && (k < count); k++) {
+            const uint32_t *box = &boxes[k][j];
+            s0 += box[0];
+            s1 += box[1];
+            s2 += box[2];
+            s3 += box[3];
+        }
+        for (int32_t k = 0; !half && (k < count); k++) {
             const uint32_t *box = &boxes[k][j];
             s0 += box[0];
             s1 += box[1];

@@ -21,7 +21,8 @@ typedef struct {
 
 /* Sums for up to OB_UNIT_FIDUCIALS neighbouring fiducials of a row. */
 typedef struct {
-    int32_t first, count; /* columns beyond the row's first fiducial; rounded up to OB_LANES */
+    int32_t first, count; /* columns beyond the row's first fiducial. Sums up to a multiple of
+                             OB_LANES are written, but mean nothing beyond the count. */
     bool more;            /* add to the sums, instead of setting them */
     int32_t *signal;      /* of the whole row */
     uint32_t *weight;

@@ -63,7 +63,7 @@ static bool look_up(ob_search *s)
     bool go_on = loop->visit < s->scan.kept;
     ob_stop stop = (loop->visit < s->grid.visits) ? OB_STOP_CONFIDENT : OB_STOP_LIMIT;
     if (go_on) {
-        const ob_fiducial *fiducial = &s->scan.best[loop->visit];
+        const ob_fiducial *fiducial = &s->shortlist[loop->visit];
         ob_q16 y1 = ob_to_fixed(ob_sqrt(fiducial->square), 16);
         go_on = reachable(loop->faintest_d1, amplitude(s), y1);
         if (go_on) {

@@ -174,6 +174,11 @@ ob_real ob_exp(ob_real a)
     return ob_fixed((int64_t)series, 30 - (int32_t)(log2 >> 32));
 }
 
+int64_t ob_clamp64(int64_t v, int64_t low, int64_t high)
+{
+    return (v < low) ? low : ((v > high) ? high : v);
+}
+
 int64_t ob_invert(int64_t v)
 {
     uint32_t high = (uint32_t)(v >> 32);

@@ -75,10 +75,7 @@ static inline int32_t ob_clamp(int32_t v, int32_t low, int32_t high)
     return ob_min(ob_max(v, low), high);
 }
 
-static inline int64_t ob_clamp64(int64_t v, int64_t low, int64_t high)
-{
-    return (v < low) ? low : ((v > high) ? high : v);
-}
+int64_t ob_clamp64(int64_t v, int64_t low, int64_t high);
 
 static inline int32_t ob_saturate(int64_t v, int32_t limit)
 {

@@ -38,23 +38,23 @@ void ob_shortlist_add(ob_search *s, ob_real y1_squared, int32_t column)
     item.column = column;
     if (scan->kept < s->grid.visits) {
         int32_t at = scan->kept;
-        while ((at > 0) && (scan->best[(at - 1) / 2].square > item.square)) {
-            move(&scan->best[at], &scan->best[(at - 1) / 2]);
+        while ((at > 0) && (s->shortlist[(at - 1) / 2].square > item.square)) {
+            move(&s->shortlist[at], &s->shortlist[(at - 1) / 2]);
             at = (at - 1) / 2;
         }
-        move(&scan->best[at], &item);
+        move(&s->shortlist[at], &item);
         scan->kept++;
-    } else if (item.square > scan->best[0].square) {
-        sink(scan->best, scan->kept, &item);
+    } else if (item.square > s->shortlist[0].square) {
+        sink(s->shortlist, scan->kept, &item);
     } else {
         /* it only tied */
     }
-    scan->cutoff = (scan->kept < s->grid.visits) ? scan->cutoff : scan->best[0].square;
+    scan->cutoff = (scan->kept < s->grid.visits) ? scan->cutoff : s->shortlist[0].square;
 }
 
 bool ob_shortlist_sort(ob_search *s)
 {
-    ob_fiducial *heap = s->scan.best;
+    ob_fiducial *heap = s->shortlist;
     ob_range r;
     bool last = ob_sweep(s, s->scan.kept, 32, &r);
     for (int32_t k = r.from; k < r.to; k++) {

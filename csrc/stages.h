@@ -18,7 +18,7 @@ bool ob_fit_autoregression(ob_search *s);
 /* The prediction-error filter of this order: order + 1 taps, the first of them 1, in Q20. */
 static inline const int32_t *ob_filter(const ob_search *s, int32_t order)
 {
-    return &s->noise.taps[(uint32_t)(order * (order + 1)) / 2U];
+    return &s->taps[(uint32_t)(order * (order + 1)) / 2U];
 }
 
 /* whiten.c: the steps of u = C^-1 x, in order. */

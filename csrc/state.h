@@ -113,7 +113,6 @@ typedef struct {
     ob_real level_share;    /* 1 / their total weight, where that level is all that is subtracted */
     ob_real variance;       /* of an innovation of unit weight */
     ob_real box[OB_WIDTHS]; /* variance of a box's sum of u, over its weight */
-    int32_t taps[((OB_MAX_ORDER + 1) * (OB_MAX_ORDER + 2)) / 2]; /* filters of every order, Q20 */
     ob_real error[OB_MAX_ORDER + 1]; /* each one's innovation variance, over that of order 0 */
     uint32_t gain[OB_MAX_ORDER + 1]; /* the highest order's over each one's, Q16 */
 } ob_noise_state;
@@ -138,7 +137,6 @@ typedef struct {
     ob_real cutoff; /* the y1^2 that a fiducial must beat */
     uint32_t limit; /* the cutoff, as the sieve takes it */
     int32_t kept;
-    ob_fiducial best[OB_MAX_VISITS]; /* a heap with the weakest on top, then in falling order */
 } ob_scan_state;
 
 typedef struct {
@@ -202,7 +200,6 @@ typedef struct {
     bool seen, at_edge;
     int64_t event_sum, event_norm;
     int64_t right[OB_MAX_RANK], normal[OB_MAX_RANK][OB_MAX_RANK];
-    int32_t history[OB_HISTORY][OB_MAX_RANK];
     uint32_t used[OB_MAX_RANK]; /* bit j: the history of j cells ago is not 0 */
     ob_matrix fisher;           /* its Cholesky factor, at the best model */
     ob_real step[OB_MAX_RANK];
@@ -244,9 +241,7 @@ struct ob_search {
     int32_t waves; /* signals whose harmonics were subtracted */
     bool mask_secondary, remove_harmonics, is_jump;
     ob_real threshold;
-    ob_time events[OB_UNIT_EVENTS + 1];
     ob_time mark_centre;
-    ob_spread spread;
     ob_score score;
     ob_ingest_state ingest;
     ob_noise_state noise;
@@ -257,7 +252,14 @@ struct ob_search {
     ob_fit_state fit;
     ob_fold_state fold;
     ob_harmonic_state harmonics;
+    /* The long arrays come last: a SPARC reaches the first 4 KiB of a struct in one instruction. */
+    ob_time events[OB_UNIT_EVENTS + 1];
+    ob_spread spread;
     ob_result result;
+    int32_t taps[((OB_MAX_ORDER + 1) * (OB_MAX_ORDER + 2)) / 2]; /* filters of every order, Q20 */
+    int32_t history[OB_HISTORY][OB_MAX_RANK];                    /* of the fit's model and slopes */
+    ob_fiducial
+        shortlist[OB_MAX_VISITS]; /* a heap with the weakest on top, then in falling order */
 };
 
 /* The next `chunk` of `total` items. True with the last, which also rewinds the cursor. */

@@ -1,6 +1,8 @@
 """The one module that knows cffi: moves samples into the C core and its answers out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any, get_args
 
 import numpy as np
@@ -8,6 +10,7 @@ from _onboard_core import ffi, lib
 
 from bankgen import Bank, BankError
 from bankgen.layout import Q16, Q32
+from onboard.errors import InputError
 from onboard.results import Candidate, Result, Verdict, Vetting, Work
 from onboard.samples import Samples, Timeline
 
@@ -33,6 +36,23 @@ class Options:
     max_planets: int = 10
     detrend: bool = True
 
+    def __post_init__(self) -> None:
+        if not 1e-9 <= self.false_alarm <= 0.99:
+            raise InputError(
+                f"false_alarm must be a probability from 1e-9 to 0.99, not {self.false_alarm}."
+            )
+        if (
+            not isinstance(self.max_planets, Integral)
+            or not 1 <= int(self.max_planets) <= MAX_PLANETS
+        ):
+            raise InputError(
+                f"max_planets must be a whole number from 1 to {MAX_PLANETS}, not {self.max_planets}."
+            )
+
+    @property
+    def false_alarm_q32(self) -> int:
+        return round(self.false_alarm * Q32)
+
 
 def status_text(status: int) -> str:
     return str(ffi.string(lib.ob_status_text(status)).decode())
@@ -43,7 +63,7 @@ class Core:
 
     def __init__(self, bank: Bank, vector: bool = True) -> None:
         self._bytes = ffi.from_buffer(bank.data)
-        opened = ffi.new("ob_bank *")
+        self._bank = opened = ffi.new("ob_bank *")
         status = lib.ob_bank_open(opened, self._bytes, bank.nbytes)
         if status != lib.OB_OK:
             raise BankError(f"The core refused the bank: {status_text(status)}.")
@@ -58,12 +78,32 @@ class Core:
         self, timeline: Timeline, samples: Samples, options: Options, budget: int = SLICE
     ) -> list[Result]:
         """Every star of `samples`, in slices of `budget` work units."""
+        statuses, results = self._run(timeline, samples, options, budget)
+        return [
+            _result(result, timeline, unit) if status == lib.OB_OK else _failure(status)
+            for status, result, unit in zip(
+                statuses, results, samples.depth_unit.tolist(), strict=True
+            )
+        ]
+
+    def search_raw(self, timeline: Timeline, samples: Samples, options: Options) -> list[list[int]]:
+        """For each star, the status and then every integer of the result, in the header's order."""
+        answers = []
+        for status, result in zip(*self._run(timeline, samples, options, SLICE), strict=True):
+            head = [result.detected, result.exhausted, result.threshold, result.count]
+            parts = [result.work, *result.candidates[0 : result.count]]
+            numbers = [*map(int, head), *(number for part in parts for number in _integers(part))]
+            answers.append([status, *(numbers if status == lib.OB_OK else [])])
+        return answers
+
+    def work_ceiling(self, options: Options, samples: int) -> int:
+        """The most work units that any star of this many samples can take."""
+        return int(lib.ob_work_ceiling(self._bank, _settings(options), samples))
+
+    def _run(
+        self, timeline: Timeline, samples: Samples, options: Options, budget: int
+    ) -> tuple[Any, Any]:
         stars, count = samples.flux.shape
-        settings = ffi.new("ob_options *")
-        lib.ob_default_options(settings)
-        settings.false_alarm = round(options.false_alarm * Q32)
-        settings.max_planets = options.max_planets
-        settings.detrend = options.detrend
         # These names keep the buffers alive while the core points at them.
         time = ffi.from_buffer("uint32_t[]", timeline.ticks)
         flux = ffi.from_buffer("int32_t[]", np.ascontiguousarray(samples.flux))
@@ -76,14 +116,24 @@ class Core:
         batch.statuses, batch.results = statuses, results
         status = lib.OB_BUSY
         while status == lib.OB_BUSY:
-            status = lib.ob_batch_step(self._search, batch, settings, budget)
+            status = lib.ob_batch_step(self._search, batch, _settings(options), budget)
         _require(status)
-        return [
-            _result(result, timeline, unit) if status == lib.OB_OK else _failure(status)
-            for status, result, unit in zip(
-                statuses, results, samples.depth_unit.tolist(), strict=True
-            )
-        ]
+        return statuses, results
+
+
+def _settings(options: Options) -> Any:
+    settings = ffi.new("ob_options *")
+    lib.ob_default_options(settings)
+    settings.false_alarm = options.false_alarm_q32
+    settings.max_planets = options.max_planets
+    settings.detrend = bool(options.detrend)
+    return settings
+
+
+def _integers(struct: Any) -> Iterator[int]:
+    for name, field in ffi.typeof(struct).fields:
+        value = getattr(struct, name)
+        yield from _integers(value) if field.type.kind == "struct" else [value]
 
 
 def _require(status: int) -> None:

@@ -16,7 +16,7 @@ import bankgen
 from bankgen import Bank
 from bankgen.covering import PERIOD_MIN
 from bankgen.model import Floats
-from onboard.binding import MAX_PLANETS, Core, Options
+from onboard.binding import Core, Options
 from onboard.errors import InputError
 from onboard.results import Result
 from onboard.samples import Samples, Timeline, as_floats
@@ -73,7 +73,7 @@ def search(
     Raises:
         InputError: The data or the settings allow no search.
     """
-    options = _options(false_alarm, max_planets, detrend)
+    options = Options(false_alarm, max_planets, detrend)
     times = _times(time)
     values = _like(times, flux, "fluxes")
     errors = None if flux_err is None else _like(times, flux_err, "errors", scalar=True)[None]
@@ -120,7 +120,7 @@ def search_many(  # type: ignore[misc]
         workers: Threads; by default one for each core.
         executor: A `concurrent.futures` executor to use instead of those threads.
     """
-    options = _options(false_alarm, max_planets, detrend)
+    options = Options(false_alarm, max_planets, detrend)
     times = _times(time)
     if workers is None:
         workers = (
@@ -186,16 +186,6 @@ def _run(
             future.cancel()
         if executor is None:
             pool.shutdown()
-
-
-def _options(false_alarm: float, max_planets: int, detrend: bool) -> Options:
-    if not 1e-9 <= false_alarm <= 0.99:
-        raise InputError(f"false_alarm must be a probability from 1e-9 to 0.99, not {false_alarm}.")
-    if max_planets not in range(1, MAX_PLANETS + 1):
-        raise InputError(
-            f"max_planets must be a whole number from 1 to {MAX_PLANETS}, not {max_planets}."
-        )
-    return Options(false_alarm, int(max_planets), bool(detrend))
 
 
 def _times(time: ArrayLike) -> Floats:

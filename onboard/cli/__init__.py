@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 from bankgen import BankError, BudgetError, GridError
 from onboard import InputError, __version__
-from onboard.cli import bank, demo, inspect, search
+from onboard.cli import bank, demo, export, inspect, profile, search
 from onboard.cli.terminal import complain
+from onboard.errors import ToolError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -19,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"onboard-transit {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (search, demo, bank, inspect):
+    for command in (search, demo, bank, inspect, profile, export):
         command.add_parser(commands).set_defaults(run=command.run)
     options = parser.parse_args(arguments)
     try:
@@ -28,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status: int = options.run(options)
         sys.stdout.flush()
         return status
-    except (InputError, BankError, BudgetError, GridError) as error:
+    except (InputError, BankError, BudgetError, GridError, ToolError) as error:
         complain(str(error))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from bankgen.units import parse_bytes, parse_days
+from bankgen.units import parse_bytes, parse_days, parse_hertz
 from onboard import InputError, LightCurve, read
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ def _explained(parse: Callable[[str], T]) -> Callable[[str], T]:
     return convert
 
 
-days, size = _explained(parse_days), _explained(parse_bytes)
+days, size, hertz = _explained(parse_days), _explained(parse_bytes), _explained(parse_hertz)
 
 
 def new_command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
@@ -46,6 +46,18 @@ def add_columns(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-column", metavar="C", help="a name, or a position from 0")
     parser.add_argument("--flux-column", metavar="C", help="a name, or a position from 0")
     parser.add_argument("--magnitudes", action="store_true", help="the values are magnitudes")
+
+
+def add_search_options(parser: argparse.ArgumentParser, max_planets: int) -> None:
+    parser.add_argument(
+        "--false-alarm", type=float, default=0.01, metavar="P", help="per star (default: 0.01)"
+    )
+    parser.add_argument(
+        "--max-planets", type=int, default=max_planets, metavar="N", help=f"default: {max_planets}"
+    )
+    parser.add_argument(
+        "--no-detrend", action="store_true", help="the data are flat and the noise is white"
+    )
 
 
 def read_curve(path: str, options: argparse.Namespace) -> LightCurve:

@@ -36,13 +36,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     )
     arguments.add_period_range(parser)
     arguments.add_columns(parser)
-    parser.add_argument(
-        "--false-alarm", type=float, default=0.01, metavar="P", help="per star (default: 0.01)"
-    )
-    parser.add_argument("--max-planets", type=int, default=10, metavar="N", help="default: 10")
-    parser.add_argument(
-        "--no-detrend", action="store_true", help="the data are flat and the noise is white"
-    )
+    arguments.add_search_options(parser, max_planets=10)
     return parser
 
 

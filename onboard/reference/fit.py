@@ -113,4 +113,17 @@ def fit_transit(noise: Noise, start: Box, ingress: float) -> Fit:
     bare = float(data.residual[inside].mean()) if inside.any() else 0.0
     sums, norms = by_event(shape * root * data.innovation), by_event(shape**2)
     at_edge = by_event(inside & noise.cells.edge) > 0
-    return Fit(box, ingress, depth, bare, snr, level_error, errors, times, sums, norms, seen % 2 == 1, at_edge)
+    return Fit(
+        box,
+        ingress,
+        depth,
+        bare,
+        snr,
+        level_error,
+        errors,
+        times,
+        sums,
+        norms,
+        seen % 2 == 1,
+        at_edge,
+    )

@@ -54,7 +54,7 @@ double probe_box_variance(const ob_search *s, int width)
 int probe_shortlist(const ob_search *s, double *out)
 {
     for (int k = 0; k < s->scan.kept; k++, out += 4) {
-        const ob_fiducial *f = &s->scan.best[k];
+        const ob_fiducial *f = &s->shortlist[k];
         out[0] = value(ob_sqrt(f->square));
         out[1] = f->band;
         out[2] = f->row;

@@ -115,7 +115,9 @@ def test_loop_and_refinement(both):
     )
 
     peak, found = moped.refine(reference, best, threshold)[0], core.run_to(native.MEASURE).signal()
-    assert found["snr"] == pytest.approx(score(reference, peak), rel=2 * VARIANCE)  # by another optimiser
+    assert found["snr"] == pytest.approx(
+        score(reference, peak), rel=2 * VARIANCE
+    )  # by another optimiser
     assert abs(found["period"] / peak.period - 1) * reference.grid.cells < peak.width / 2
     assert found["significance"] == pytest.approx(
         rounds.significance(reference, peak)[0], rel=2.5 * VARIANCE

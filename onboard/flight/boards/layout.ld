@@ -10,8 +10,7 @@ SECTIONS
         *(.sbss*) *(.bss*) *(COMMON)
         . = ALIGN(16) + 0x4000;
         stack_top = .;
-        free_memory = .;
     }
     /DISCARD/ : { *(.note*) *(.eh_frame*) *(.ARM.exidx*) *(.comment) }
 }
-ASSERT(free_memory + WORKSPACE_BYTES <= DATA_END, "the job does not fit the board's memory")
+ASSERT(stack_top <= DATA_END, "the job does not fit the board's memory")

@@ -16,7 +16,7 @@ typedef struct {
 
 __asm__(".section .job, \"a\"\n.balign 8\njob:\n.incbin \"job.bin\"\n.text\n");
 extern const uint32_t job[];
-extern uint64_t free_memory[];
+static uint64_t workspace[WORKSPACE_BYTES / 8];
 
 static void put_text(const char *text)
 {
@@ -84,7 +84,7 @@ static void run_whole(ob_search *search, const ob_star *star, const ob_options *
 /* Unit by unit, for the stages and the longest step. */
 static void run_units(ob_search *search, const ob_star *star, const ob_options *options)
 {
-    static uint64_t stages[OB_STAGE_DONE];
+    static uint64_t stages[OB_STAGE_DONE]; /* the emulators start with memory cleared */
     uint32_t longest = 0U;
     ob_status status = ob_start(search, star, options);
     for (status = (status == OB_OK) ? OB_BUSY : status; status == OB_BUSY;) {
@@ -112,10 +112,12 @@ static __attribute__((noinline)) uint32_t run_painted(ob_search *search, const o
                                                       const ob_options *options)
 {
     volatile uint32_t *top;
-#ifdef __sparc__
+#if defined(__sparc__)
     __asm__ volatile("mov %%sp, %0" : "=r"(top));
 #elif defined(__riscv)
     __asm__ volatile("mv %0, sp" : "=r"(top));
+#elif defined(__x86_64__)
+    __asm__ volatile("mov %%rsp, %0" : "=r"(top));
 #else
     __asm__ volatile("mov %0, sp" : "=r"(top));
 #endif
@@ -148,7 +150,7 @@ int main(void)
     ob_status status = ob_bank_open(&bank, next, header->bank_bytes);
     next += (header->bank_bytes + 3U) / 4U;
     if (status == OB_OK) {
-        status = ob_init(&search, &bank, free_memory, ob_workspace_size(&bank));
+        status = ob_init(&search, &bank, workspace, sizeof(workspace));
         put_text("\nworkspace");
         put_number(ob_workspace_size(&bank));
     }

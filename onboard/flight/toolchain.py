@@ -1,0 +1,91 @@
+"""Compiles the unchanged core for a target, links it with the profiling program, and runs that."""
+
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from onboard.errors import ToolError
+from onboard.flight.sources import BOARDS, CSRC
+from onboard.flight.stack import deepest_path
+from onboard.flight.targets import Target
+
+FREESTANDING = "-ffreestanding -fno-pie -fno-stack-protector -fno-asynchronous-unwind-tables"
+STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror -Wcast-align=strict"
+FAST = "-O2 -fno-inline-functions -fno-schedule-insns"
+SMALL = "-Os"
+SELDOM_RUN = (
+    "bank ceiling confidence fold harmonics measure refine search shortlist status vet workspace"
+)
+"""These files are compiled for size, and the others for speed."""
+
+
+def run(command: list[str], folder: Path, seconds: float = 300) -> str:
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=seconds,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise ToolError(f"{command[0]} did not finish in {seconds:.0f} seconds.") from None
+    if done.returncode != 0:
+        raise ToolError(f"{command[0]} failed: {done.stderr.strip()[-600:]}")
+    return done.stdout
+
+
+@dataclass(frozen=True)
+class Build:
+    target: Target
+    folder: Path
+    objects: list[str]
+    code_bytes: int
+    """Instructions and constant tables of the whole core."""
+    deepest: list[tuple[str, int]]
+
+    @classmethod
+    def of(cls, target: Target, folder: Path) -> "Build":
+        def compile_one(source: Path) -> str:
+            level = SMALL if source.stem in SELDOM_RUN.split() else FAST
+            flags = f"{target.flags} {FREESTANDING} {STRICT} {level} -fcallgraph-info=su"
+            run([target.tool("gcc"), *flags.split(), "-c", str(source)], folder)
+            return f"{source.stem}.o"
+
+        with ThreadPoolExecutor() as pool:
+            objects = list(pool.map(compile_one, sorted(CSRC.glob("*.c"))))
+        totals = run([target.tool("size"), "--totals", *objects], folder).splitlines()[-1]
+        graphs = [(folder / name).with_suffix(".ci").read_text() for name in objects]
+        return cls(target, folder, objects, int(totals.split()[0]), deepest_path(graphs))
+
+    @property
+    def stack_bytes(self) -> int:
+        return sum(size for _, size in self.deepest) + self.target.leaf_bytes
+
+    def link(self, job: bytes, workspace_bytes: int) -> list[str]:
+        """The command that runs this job."""
+        target = self.target
+        (self.folder / "job.bin").write_bytes(job)
+        command = [target.tool("gcc"), *f"{target.flags} {FREESTANDING} -O2 -no-pie".split()]
+        command += [
+            f"-I{CSRC}",
+            f"-DWORKSPACE_BYTES={workspace_bytes}",
+            "-o",
+            "program",
+            *self.objects,
+        ]
+        command += [str(BOARDS / "main.c"), str(BOARDS / f"{target.name}.c")]
+        if not target.emulator:
+            run(command, self.folder)
+            return [str(self.folder / "program")]
+        code, data, end = target.memory
+        command += ["-nostdlib", "-static", "-T", str(BOARDS / "layout.ld"), "-Wl,--build-id=none"]
+        command += [
+            f"-Wl,--defsym=CODE_START={code},--defsym=DATA_START={data},--defsym=DATA_END={end}"
+        ]
+        run(command, self.folder)
+        return [*target.emulator.split(), "program"]
