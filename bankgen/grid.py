@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,11 +96,11 @@ class Grid:
         inner = changes[(changes > lowest) & (changes < highest)]
         limits = np.r_[lowest, inner[::-1], highest]
         records = []
-        for low, high in zip(limits[:-1], limits[1:], strict=True):
+        for low, high in pairwise(limits):
             width = int(WIDTHS[np.sum(changes > math.sqrt(low * high))])
             pieces = max(math.ceil(math.log(high / low, BAND_RATIO)), 1)
             edges = np.geomspace(low, high, pieces + 1)
-            for start, end in zip(edges[:-1], edges[1:], strict=True):
+            for start, end in pairwise(edges):
                 fits = min(width, max(int(0.5 / end), 2))
                 rows = max(math.ceil(math.log(end / start) * self.cells / fits), 1)
                 step = (end - start) / rows

@@ -1,9 +1,11 @@
 """The transit model of Protopapas, Jimenez & Alcock (2005), and MOPED's vectors for it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 SOLAR_DURATION = 0.0759
 """Days that a central transit of the Sun lasts at a period of one day."""

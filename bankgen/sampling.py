@@ -29,7 +29,7 @@ class Sampling:
     @classmethod
     def of(cls, time: ArrayLike) -> "Sampling":
         try:
-            times = np.ma.filled(np.ma.asarray(time, float), np.nan)
+            times: Floats = np.ma.filled(np.ma.asarray(time, float), np.nan)
         except (TypeError, ValueError) as error:
             raise GridError(f"The times are not numbers: {error}") from None
         if times.ndim != 1:

@@ -92,8 +92,8 @@ static bool fit_next_order(ob_search *s)
     }
     n->alike = ob_add((r.from == 0) ? 0 : n->alike, ob_int((int64_t)(alike >> 1)));
     n->unlike = ob_add((r.from == 0) ? 0 : n->unlike, ob_int((int64_t)(unlike >> 1)));
-    n->count = ((r.from == 0) ? 0 : n->count) + count;
-    bool enough = (m < s->grid.order) && (n->count >= (PAIRS_PER_TAP * (m + 2)));
+    n->pairs = ((r.from == 0) ? 0 : n->pairs) + count;
+    bool enough = (m < s->grid.order) && (n->pairs >= (PAIRS_PER_TAP * (m + 2)));
     if (last && enough) {
         ob_real reflection_real = ob_div(ob_sub(n->alike, n->unlike), ob_add(n->alike, n->unlike));
         raise_order(s, ob_saturate(ob_to_fixed(reflection_real, 31), REFLECTION_MAX));

@@ -61,7 +61,7 @@ static uint64_t searching(const sizes *z, const uint8_t *bytes)
 
 static uint64_t refining(const sizes *z)
 {
-    return (((OB_MOST_CHANGES + 2U) * (OB_MOST_TRIALS + OB_ALIASES)) + STRETCHES + 1U) * z->score
+    return ((((OB_MOST_CHANGES + 2U) * (OB_MOST_TRIALS + OB_ALIASES)) + STRETCHES + 1U) * z->score)
            + (3U * z->sweep) + 4U;
 }
 

@@ -71,10 +71,10 @@ bool ob_measure_sinusoids(ob_search *s)
             int32_t sine = first_sine, cosine = first_cosine;
             for (int32_t k = 0; k < OB_SINUSOIDS; k++) {
                 int32_t next_sine = ((sine * first_cosine) + (cosine * first_sine)) >> 14;
-                h->sums[k][0] += (int64_t)residual * (cosine >> 4);
-                h->sums[k][1] += (int64_t)residual * (sine >> 4);
-                h->sums[k][2] += (int64_t)innovation * (cosine >> 4);
-                h->sums[k][3] += (int64_t)innovation * (sine >> 4);
+                h->sums[k][0] += ob_times(residual, cosine >> 4);
+                h->sums[k][1] += ob_times(residual, sine >> 4);
+                h->sums[k][2] += ob_times(innovation, cosine >> 4);
+                h->sums[k][3] += ob_times(innovation, sine >> 4);
                 cosine = ((cosine * first_cosine) - (sine * first_sine)) >> 14;
                 sine = next_sine;
             }
@@ -143,8 +143,7 @@ static bool fit_amplitudes(ob_search *s)
 
 static int32_t between(const uint32_t *knots, int32_t share)
 {
-    return (int32_t)((((int64_t)(int32_t)knots[0] * (256 - share))
-                      + ((int64_t)(int32_t)knots[1] * share))
+    return (int32_t)((ob_times((int32_t)knots[0], 256 - share) + ob_times((int32_t)knots[1], share))
                      >> 8);
 }
 

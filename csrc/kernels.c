@@ -58,8 +58,10 @@ int32_t ob_sieve(const int32_t *signal, const uint32_t *weight, int32_t from, in
 {
     int32_t j = from;
     for (; j < count; j++) {
+        /* Most fall short by so much that one word shows it; a product that wraps only shrinks. */
         uint32_t dip = (uint32_t)signal[j];
-        if ((signal[j] > 0) && (((uint64_t)dip * dip) > (((uint64_t)weight[j] * limit) >> 8))) {
+        if ((signal[j] > 0) && ((dip > 0xFFFFU) || ((dip * dip) > (weight[j] * (limit >> 8))))
+            && (((uint64_t)dip * dip) > (((uint64_t)weight[j] * limit) >> 8))) {
             break;
         }
     }

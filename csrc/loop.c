@@ -136,7 +136,7 @@ static void project(ob_search *s)
         loop->gram[0] += w_both;
         loop->gram[1] += (int64_t)w_depth * time;
         loop->gram[2] += (int64_t)w_both * time;
-        loop->gram[3] += (int64_t)w_depth * (time * time);
+        loop->gram[3] += ob_times(w_depth, time * time);
     }
 }
 

@@ -61,7 +61,7 @@ static bool is_tip_of_eclipse(const ob_search *s)
 
 /* Measures a signal again if it was held too narrowly, or if it has no period: then as its
  * strongest event alone. */
-static bool decide(ob_search *s)
+static bool settle(ob_search *s)
 {
     ob_signal *signal = &s->signal;
     const ob_model *model = ob_best_model(s);
@@ -121,7 +121,7 @@ bool ob_measure(ob_search *s)
         finished = measure_edges(s);
         break;
     case DECIDE:
-        finished = decide(s);
+        finished = settle(s);
         break;
     default:
         s->phase = ob_hold_signal(s) ? HIDDEN : HOLD_AGAIN;

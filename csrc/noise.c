@@ -49,7 +49,7 @@ static bool measure_patches(ob_search *s)
     }
     if (last) {
         /* Undo the factor that turns a Gaussian's median square into its variance. */
-        s->noise.count = ob_to_fixed(ob_sqrt(ob_percent(ob_spread_median(&s->spread), 48)), 0);
+        s->noise.typical = ob_to_fixed(ob_sqrt(ob_percent(ob_spread_median(&s->spread), 48)), 0);
     }
     return last;
 }
@@ -78,7 +78,7 @@ static uint32_t median_size(const ob_search *s, int32_t from, int32_t to)
  * differs by more than two standard errors, so that a steady star keeps even weights. */
 static int32_t local_noise(const ob_search *s, int32_t from, int32_t to, uint32_t cap)
 {
-    uint32_t typical = (uint32_t)ob_max(s->noise.count, 1);
+    uint32_t typical = (uint32_t)ob_max(s->noise.typical, 1);
     uint32_t count = 0U;
     uint64_t total = 0U;
     for (int32_t p = from; p < to; p++) {
@@ -147,7 +147,8 @@ bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid
     if (r.from == 0) {
         ob_spread_clear(&s->spread);
     }
-    for (int32_t i = r.from * stride, end = r.to * stride; i < end; i += stride) {
+    int32_t end = r.to * stride;
+    for (int32_t i = r.from * stride; i < end; i += stride) {
         uint32_t weight = weight_sum[i + width] - weight_sum[i];
         if ((weight > 0U)
             && ((avoid == 0U) || (((marks[i] | marks[(i + width) - 1]) & avoid) == 0U))) {

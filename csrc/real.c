@@ -142,7 +142,7 @@ ob_real ob_sqrt(ob_real a)
     int32_t exponent = exponent_of(a);
     uint32_t square = mantissa_of(a) << (7 + (exponent % 2)); /* 2^30 to 2^32 */
     /* A straight line is right to 4%, and each Newton step doubles the good digits. */
-    uint32_t root = 23200U + ((square >> 16) * 43690U >> 16);
+    uint32_t root = 23200U + (((square >> 16) * 43690U) >> 16);
     root = (root + (square / root)) >> 1;
     root = (root + (square / root)) >> 1;
     int32_t rest = (int32_t)(square - (root * root));

@@ -161,7 +161,7 @@ static bool find_significance(ob_search *s)
     bool finished = ob_measure_boxes(s, width, (width + 2) / 3, OB_HELD, &without);
     if (finished) {
         /* Overlapping boxes hold half as much again as boxes end to end. */
-        ob_real boxes = ob_int((int64_t)ob_max(s->spread.count, 16) * ((width + 2) / 3));
+        ob_real boxes = ob_int(ob_times(ob_max(s->spread.count, 16), (width + 2) / 3));
         signal->freedom = (width == 1) ? boxes : ob_mul(boxes, ob_ratio(3, 2 * width));
         signal->significance =
             ob_significance(ob_mul(signal->snr, ob_sqrt(ob_div(with, without))), signal->freedom);

@@ -56,8 +56,8 @@ static bool clear_table(ob_search *s)
     uint32_t *table = s->cell.table;
     ob_range r;
     bool last = ob_sweep(s, s->scan.words, 8 * OB_UNIT_CELLS, &r);
-    for (uint32_t *word = &table[r.from]; word < &table[r.to]; word++) {
-        *word = 0U;
+    for (int32_t i = r.from; i < r.to; i++) {
+        table[i] = 0U;
     }
     s->scan.run = 0;
     s->scan.peak = 0;

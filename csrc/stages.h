@@ -5,7 +5,8 @@
 #include "bounds.h"
 #include "state.h"
 
-/* ingest.c: samples to cells. Sets the search's status on bad samples. */
+/* ingest.c and binning.c: samples to cells. They set the search's status on bad samples. */
+bool ob_bin_samples(ob_search *s);
 bool ob_ingest(ob_search *s);
 
 /* trend.c */
@@ -48,10 +49,16 @@ bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid
 ob_real ob_box_variance(const ob_search *s, ob_time width);
 ob_real ob_excess_variance(const ob_search *s, ob_time width);
 
-/* outliers.c */
+/* spikes.c, deep.c and flares.c */
 bool ob_remove_spikes(ob_search *s);
 bool ob_mark_deep_dips(ob_search *s);
 bool ob_remove_flares(ob_search *s);
+
+/* Whether a box is a dip with sum^2 / weight above the limit. */
+static inline bool ob_stands_out(int32_t sum, uint32_t weight, uint32_t limit)
+{
+    return (sum > 0) && ((uint64_t)ob_times(sum, sum) > ((uint64_t)weight * limit));
+}
 
 /* condition.c. With `clean`, outliers are sought too. Held cells stay hidden until released. */
 bool ob_condition(ob_search *s, bool clean);

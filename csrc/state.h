@@ -101,13 +101,20 @@ typedef struct {
 } ob_ingest_state;
 
 typedef struct {
+    uint32_t weight, marks; /* the weight is below 2^26 */
+    int64_t time, dimming;  /* times the weight */
+} ob_block;
+
+typedef struct {
     int32_t phase, pass, step, sweeps;
     uint8_t hidden; /* marks that hide a cell */
     int32_t order;  /* that the data could support */
     int32_t last, filled, deep, removed, width, widths;
-    uint32_t history;
-    int64_t a, b, c, total_dimming, total_weight;
-    int32_t count, reflection;
+    uint32_t history; /* of the cells that can be paired */
+    ob_block block;   /* of the trend, being summed */
+    int64_t total_dimming, total_weight;
+    int32_t typical; /* size of an innovation */
+    int32_t pairs, reflection;
     ob_real alike, unlike;  /* squared sums and differences of the forward and backward errors */
     int32_t level;          /* mean dimming of the visible cells */
     ob_real level_share;    /* 1 / their total weight, where that level is all that is subtracted */

@@ -12,25 +12,46 @@
 static int32_t block_count(const ob_search *s) { return ((s->grid.cells - 1) / s->grid.block) + 1; }
 
 /* Leaves each block's mean dimming in `scratch`, its time in `sum`, its weight in `weight_sum`. */
-static void close_block(ob_search *s, int32_t block)
+static void close_block(ob_search *s, int32_t index)
 {
-    ob_noise_state *n = &s->noise;
-    int32_t size = s->grid.block;
-    s->cell.weight_sum[block] = ((uint32_t)n->a + (uint32_t)size - 1U) / (uint32_t)size;
-    s->cell.sum[block] = n->history;
-    s->cell.scratch[block] = 0;
-    if (n->a > 0) {
-        uint64_t raised = (uint64_t)(n->c + (n->a * OB_DIMMING_MAX));
-        s->cell.scratch[block] = (int32_t)ob_divide(raised, (uint32_t)n->a) - OB_DIMMING_MAX;
-        s->cell.sum[block] |=
-            ob_divide((uint64_t)n->b << (TIME_BITS - 1), (uint32_t)n->a) / (uint32_t)size;
+    ob_block *block = &s->noise.block;
+    uint32_t size = (uint32_t)s->grid.block;
+    s->cell.weight_sum[index] = (block->weight + size - 1U) / size;
+    s->cell.sum[index] = ((block->marks & OB_BREAK) != 0U) ? STARTS_AFRESH : 0U;
+    s->cell.scratch[index] = 0;
+    if (block->weight > 0U) {
+        uint64_t raised = (uint64_t)block->dimming + ((uint64_t)block->weight * OB_DIMMING_MAX);
+        s->cell.scratch[index] = (int32_t)ob_divide(raised, block->weight) - OB_DIMMING_MAX;
+        s->cell.sum[index] |=
+            ob_divide((uint64_t)block->time << (TIME_BITS - 1), block->weight) / size;
     }
-    n->total_weight += n->a;
-    n->total_dimming += n->c;
-    n->a = 0;
-    n->b = 0;
-    n->c = 0;
-    n->history = 0U;
+    s->noise.total_weight += (int64_t)block->weight;
+    s->noise.total_dimming += block->dimming;
+}
+
+/* Adds cells to the block that starts at cell `start`. */
+static void add_cells(ob_search *s, int32_t start, int32_t from, int32_t to)
+{
+    ob_block *block = &s->noise.block;
+    uint32_t ignored = s->noise.hidden | OB_WILD | OB_DEEP;
+    uint32_t total = 0U, moment = 0U, seen = 0U; /* of at most 128 cells */
+    int64_t dimming = 0;
+    for (int32_t i = from; i < to; i++) {
+        uint32_t marks = s->cell.marks[i];
+        uint32_t weight = s->cell.base[i];
+        seen |= marks;
+        if ((weight != 0U) && ((marks & ignored) == 0U)) {
+            total += weight;
+            moment += weight * (uint32_t)(i - from);
+            dimming += ob_times((int32_t)weight, s->cell.dimming[i]);
+        }
+    }
+    int64_t time = (int64_t)(2U * moment) + ob_times((int32_t)total, (2 * (from - start)) + 1);
+    bool fresh = from == start;
+    block->weight = (fresh ? 0U : block->weight) + total;
+    block->marks = (fresh ? 0U : block->marks) | seen;
+    block->time = (fresh ? 0 : block->time) + time;
+    block->dimming = (fresh ? 0 : block->dimming) + dimming;
 }
 
 static bool average_blocks(ob_search *s)
@@ -40,30 +61,14 @@ static bool average_blocks(ob_search *s)
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, OB_UNIT_CELLS / 2, &r);
     if (r.from == 0) {
-        n->a = 0; /* sums of weight (below 2^26), weight * time and weight * dimming */
-        n->b = 0;
-        n->c = 0;
-        n->history = 0U;
         n->total_weight = 0;
         n->total_dimming = 0;
     }
-    int32_t block = r.from / size;
-    int32_t place = r.from % size;
-    for (int32_t i = r.from; i < r.to; i++) {
-        uint8_t marks = s->cell.marks[i];
-        if (ob_visible(s, i) && ((marks & (OB_WILD | OB_DEEP)) == 0U)) {
-            int32_t weight = s->cell.base[i];
-            int32_t moment = weight * ((2 * place) + 1);
-            n->a += weight;
-            n->b += moment;
-            n->c += (int64_t)weight * s->cell.dimming[i];
-        }
-        n->history |= ((marks & OB_BREAK) != 0U) ? STARTS_AFRESH : 0U;
-        place++;
-        if ((place == size) || (i == (s->grid.cells - 1))) {
-            close_block(s, block);
-            block++;
-            place = 0;
+    for (int32_t index = r.from / size; (index * size) < r.to; index++) {
+        int32_t end = ob_min((index + 1) * size, s->grid.cells);
+        add_cells(s, index * size, ob_max(index * size, r.from), ob_min(end, r.to));
+        if (end <= r.to) {
+            close_block(s, index);
         }
     }
     if (last) {
@@ -141,23 +146,25 @@ bool ob_subtract_trend(ob_search *s)
     int32_t half_step = 0x20000000 / size; /* half a cell, in blocks, Q30 */
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, OB_UNIT_CELLS, &r);
-    const int32_t *knot = &s->cell.knots[r.from / size];
-    int32_t place = r.from % size;
-    for (int32_t i = r.from; i < r.to; i++) {
-        int32_t residual = 0;
-        if (ob_visible(s, i)) {
-            int32_t after = (((2 * place) + 1) * half_step) >> 15;
-            int32_t before = 0x8000 - after;
-            int64_t bend = ((int64_t)(knot[0] - knot[1]) * (before * before))
-                           + ((int64_t)(knot[2] - knot[1]) * (after * after));
-            residual = s->cell.dimming[i] - knot[1] - (int32_t)(bend >> 31);
-        }
-        s->cell.residual[i] =
-            residual; /* below 2^25: the trend stays within twice the knots' bound */
-        place++;
-        if (place == size) {
-            knot = &knot[1];
-            place = 0;
+    const uint16_t *base = s->cell.base;
+    const uint8_t *marks = s->cell.marks;
+    const int32_t *dimming = s->cell.dimming;
+    int32_t *residual = s->cell.residual;
+    uint32_t hidden = s->noise.hidden;
+    for (int32_t index = r.from / size; (index * size) < r.to; index++) {
+        const int32_t *knot = &s->cell.knots[index];
+        /* The spline over this block is level + x (slope + x bend), for x from 0 to 1. Knots lie
+         * within 3 OB_DIMMING_MAX, so the residual stays within OB_RESIDUAL_MAX. */
+        int32_t level = (knot[0] + knot[1]) / 2, slope = knot[1] - knot[0];
+        int32_t bend = ((knot[2] - knot[1]) - slope) / 2;
+        int32_t from = ob_max(index * size, r.from), to = ob_min((index + 1) * size, r.to);
+        int32_t x = ((2 * (from - (index * size))) + 1) * half_step;
+        for (int32_t i = from; i < to; i++) {
+            int32_t rise = slope + (int32_t)(ob_times(4 * bend, x) >> 32);
+            int32_t trend = level + (int32_t)(ob_times(4 * rise, x) >> 32);
+            residual[i] =
+                ((base[i] != 0U) && ((marks[i] & hidden) == 0U)) ? (dimming[i] - trend) : 0;
+            x += 2 * half_step;
         }
     }
     return last;

@@ -46,7 +46,7 @@ class Options:
             or not 1 <= int(self.max_planets) <= MAX_PLANETS
         ):
             raise InputError(
-                f"max_planets must be a whole number from 1 to {MAX_PLANETS}, not {self.max_planets}."
+                f"max_planets must be an integer from 1 to {MAX_PLANETS}, not {self.max_planets}."
             )
 
     @property

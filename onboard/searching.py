@@ -93,7 +93,7 @@ def search_many(
 ) -> Iterator[Result]: ...
 @overload
 def search_many(time: ArrayLike, fluxes: ArrayLike, *args: Any, **options: Any) -> list[Result]: ...
-def search_many(  # type: ignore[misc]
+def search_many(
     time: ArrayLike,
     fluxes: Any,
     flux_err: Any = None,
@@ -220,7 +220,7 @@ def _bank(
     for asked, fixed in ((period_min, loaded.period_min), (period_max, loaded.period_max)):
         if asked is not None and not math.isclose(asked, fixed, rel_tol=1e-6):
             raise InputError(
-                f"The bank fixes the periods at {loaded.period_min:g} to {loaded.period_max:g} days. "
-                "Leave out the period range, or build a bank for it."
+                f"The bank fixes the periods at {loaded.period_min:g} to {loaded.period_max:g} "
+                "days. Leave out the period range, or build a bank for it."
             )
     return loaded

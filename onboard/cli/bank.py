@@ -46,7 +46,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         nargs=2,
         default=DENSITY,
         metavar=("LOW", "HIGH"),
-        help=f"of the stars, in solar units; bounds the durations (default: {DENSITY[0]:g} {DENSITY[1]:g})",
+        help="of the stars, in solar units; bounds the durations (default: %(default)s)",
     )
     arguments.add_columns(parser)
     return parser

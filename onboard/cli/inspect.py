@@ -36,11 +36,12 @@ def run(options: argparse.Namespace) -> int:
         return 0
     print(f"{plain(options.bank)}: {bank.ensemble} bank, format {bank.version}")
     print(
-        f"  span       {bank.span:.5g} days, in {bank.cells:,} cells of {bank.cadence * 1440:.4g} min"
+        f"  span       {bank.span:.5g} days: {bank.cells:,} cells of {bank.cadence * 1440:.4g} min"
     )
     print(f"  periods    {bank.period_min:.5g} to {bank.period_max:.5g} days")
     print(
-        f"  grid       {bank.rows:,} rows, {bank.fiducials:,} fiducials, {bank.templates:,} templates"
+        f"  grid       {bank.rows:,} rows, {bank.fiducials:,} fiducials, "
+        f"{bank.templates:,} templates"
     )
     print(f"  trials     {bank.trials:,.0f}")
     print(f"  worst S/N loss to the nearest template, before refinement: {bank.worst_loss:.0%}")

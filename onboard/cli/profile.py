@@ -61,8 +61,8 @@ def run(options: argparse.Namespace) -> int:
         _print(found)
         if rate is not None:
             print(
-                f"\nAt {options.clock / 1e6:g} MHz: {rate:,.0f} stars an hour. This assumes {cpi:g} "
-                "cycles per instruction (--cpi)\nand the whole processor; the emulator counts "
+                f"\nAt {options.clock / 1e6:g} MHz: {rate:,.0f} stars an hour. This assumes "
+                f"{cpi:g} cycles per instruction (--cpi)\nand the whole processor; the emulator counts "
                 "instructions, not cycles."
             )
     if not found.matches_host:
@@ -92,7 +92,8 @@ def _workload(options: argparse.Namespace) -> "Workload":
 def _print(p: "Profile") -> None:
     same = "Every result equals" if p.matches_host else "Some results DIFFER from"
     print(
-        f"{p.target}: {p.stars} stars, {p.detected} with a detection. {same} the host's, bit for bit.\n"
+        f"{p.target}: {p.stars} stars, {p.detected} with a detection. "
+        f"{same} the host's, bit for bit.\n"
     )
     if p.instructions_per_star is not None:
         rows: list[tuple[Any, ...]] = [(stage, *cost.values()) for stage, cost in p.stages.items()]
@@ -107,7 +108,8 @@ def _print(p: "Profile") -> None:
     if p.host_seconds_per_star is not None:
         print(f"CPU time: {p.host_seconds_per_star * 1e3:.2f} ms a star, without vector kernels.")
     print(
-        f"Work units a star: mean {p.units_per_star:,.0f}, worst {p.units_worst:,}, ceiling {p.units_ceiling:,}.\n"
+        f"Work units a star: mean {p.units_per_star:,.0f}, worst {p.units_worst:,}, "
+        f"ceiling {p.units_ceiling:,}.\n"
     )
     sizes = {
         "code": p.code_bytes,

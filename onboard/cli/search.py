@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import bankgen
 from onboard import Candidate, InputError, LightCurve, Result, search, stitch
 from onboard.cli import arguments
@@ -116,11 +118,7 @@ def _print_table(source: str, curve: LightCurve, result: Result) -> None:
     unit = "magnitudes" if curve.magnitudes else "fluxes"
     dropped = "".join(f"; dropped {count:,} ({why})" for why, count in curve.dropped.items())
     print(plain(source))
-    print(
-        plain(
-            f"  {len(curve.time):,} {unit} over {curve.time.max() - curve.time.min():.1f} days{dropped}"
-        )
-    )
+    print(plain(f"  {len(curve.time):,} {unit} over {np.ptp(curve.time):.1f} days{dropped}"))
     print(plain(f"  {columns}"))
     if result.candidates:
         epoch = f"epoch - {curve.time_offset:.10g}" if curve.time_offset else "epoch"

@@ -131,11 +131,11 @@ def _parse(output: str) -> dict[str, list[list[int]]]:
 
 
 def _count_with_valgrind(command: list[str], folder: Path, seconds: float) -> list[int]:
-    """The instructions of each call of run_painted(), which only searches. Empty without valgrind."""
+    """The instructions of each call of run_painted(). Empty without valgrind."""
     if shutil.which("valgrind") is None:
         return []
     options = "--tool=callgrind --callgrind-out-file=calls --toggle-collect=ob_step "
-    options += "--zero-before=run_painted* --dump-after=run_painted*"
+    options += "--zero-before=run_painted --dump-after=run_painted"
     run(["valgrind", *options.split(), *command], folder, 5 * seconds)
     dumps = sorted(folder.glob("calls.*"), key=lambda path: int(path.suffix[1:]))
     return [int(re.findall(r"^totals: (\d+)", dump.read_text(), re.MULTILINE)[0]) for dump in dumps]

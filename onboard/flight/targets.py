@@ -38,7 +38,7 @@ class Target:
     def require_tools(self) -> None:
         if missing := self.missing_tools():
             raise ToolError(
-                f"{self.name} needs {', '.join(missing)}. Install with: apt-get install {self.packages}"
+                f"{self.name} needs {', '.join(missing)}. Run: apt-get install {self.packages}"
             )
 
 

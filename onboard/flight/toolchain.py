@@ -14,10 +14,8 @@ FREESTANDING = "-ffreestanding -fno-pie -fno-stack-protector -fno-asynchronous-u
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror -Wcast-align=strict"
 FAST = "-O2 -fno-inline-functions -fno-schedule-insns"
 SMALL = "-Os"
-SELDOM_RUN = (
-    "bank ceiling confidence fold harmonics measure refine search shortlist status vet workspace"
-)
-"""These files are compiled for size, and the others for speed."""
+HOT_FILES = "autoregression box kernels noise real scan trapezoid trend whiten"
+"""These are compiled for speed, and the others for size."""
 
 
 def run(command: list[str], folder: Path, seconds: float = 300) -> str:
@@ -51,7 +49,7 @@ class Build:
     @classmethod
     def of(cls, target: Target, folder: Path) -> "Build":
         def compile_one(source: Path) -> str:
-            level = SMALL if source.stem in SELDOM_RUN.split() else FAST
+            level = FAST if source.stem in HOT_FILES.split() else SMALL
             flags = f"{target.flags} {FREESTANDING} {STRICT} {level} -fcallgraph-info=su"
             run([target.tool("gcc"), *flags.split(), "-c", str(source)], folder)
             return f"{source.stem}.o"

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Workload:
             )
         return cls(bank, stars, Options(false_alarm, max_planets, detrend))
 
-    def job(self, byte_order: str) -> bytes:
+    def job(self, byte_order: Literal["<", ">", "="]) -> bytes:
         """The bytes that boards/main.c reads."""
         options = self.options
         head = (
@@ -64,7 +65,7 @@ class Workload:
                 a.astype(a.dtype.newbyteorder(byte_order)).tobytes()
                 for a in arrays
                 if a is not None
-            ]  # type: ignore[arg-type]
+            ]
         return b"".join(part + bytes(-len(part) % 4) for part in parts)
 
 

@@ -1,6 +1,7 @@
-"""Samples to cells, as in csrc/ingest.c."""
+"""Samples to cells, as in csrc/binning.c, ingest.c and spikes.c."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,7 +92,7 @@ def _gaps(grid: Grid, index: NDArray[np.intp]) -> tuple[Mask, Mask]:
     for run in np.split(index, np.flatnonzero(np.diff(index) > reach) + 1):
         edge[run[(run - run[0] < reach) | (run[-1] - run < reach)]] = True
     runs = np.split(index, np.flatnonzero(np.diff(index) - 1 > grid.day // 2) + 1)
-    for before, after in zip(runs, runs[1:], strict=False):
+    for before, after in pairwise(runs):
         if min(np.ptp(before), np.ptp(after)) + 1 >= grid.day:
             breaks[(before[-1] + 1 + after[0]) // 2] = True
     return edge, breaks

@@ -41,7 +41,7 @@ class Fit:
     # For each transit that holds data:
     times: Floats
     sums: Floats
-    """In units of the noise, so that S/N = sum / sqrt(norm) and depth is in proportion to sum / norm."""
+    """Scaled so that S/N = sum / sqrt(norm) and depth = sum / norm."""
     norms: Floats
     odd: Mask
     at_edge: Mask
@@ -69,7 +69,7 @@ def fit_transit(noise: Noise, start: Box, ingress: float) -> Fit:
         shape = root * (data.a @ trapezoid(time, box, ingress))
         return shape, float(shape @ (root * data.innovation) / max(shape @ shape, 1e-300))
 
-    widest = max(min(2 * start.width, start.period / 3), start.width) + 1e-6
+    widest = max(min(2 * start.width, start.period * 5 / 16), start.width) + 1e-6
     first = [
         project(start, max(ingress, 1 / 16))[1],
         0,

@@ -49,7 +49,7 @@ class Measurement:
         for waves in map(self._waves, (1, 2, 3)):
             deviation = math.sqrt(self.noise.variance * precision.sum() / 2)
             self.sinusoid_snr = max(
-                self.sinusoid_snr, abs(waves @ (precision * data.innovation)) / deviation
+                self.sinusoid_snr, float(abs(waves @ (precision * data.innovation))) / deviation
             )
             self.sinusoid = max(
                 self.sinusoid, 2 * abs(waves @ (data.weight * data.residual)) / data.weight.sum()

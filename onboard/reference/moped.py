@@ -86,7 +86,7 @@ def lookup(d1: Floats, amplitude: float, y1: float) -> int:
 
 
 def y_is_small(d: Floats, y: Floats, amplitude: float) -> bool:
-    norm = d @ d
+    norm = float(d @ d)
     return bool(d @ y >= amplitude * norm - K * math.sqrt(norm * max(1 - norm, 1 / 32)))
 
 

@@ -28,7 +28,7 @@ def measure_boxes(
 
 
 def burg(residual: Floats, trains: Mask, real: Mask, order: int) -> tuple[list[Floats], Floats]:
-    """The prediction-error filters of each order, and the share of the variance that each leaves."""
+    """The prediction-error filters of each order, and the share of variance that each leaves."""
     filters, errors = [np.ones(1)], [1.0]
     forward, backward = residual, residual
     for m in range(1, order + 1):
@@ -153,7 +153,7 @@ class Noise:
         """Weights that follow the noise, where it differs by more than two standard errors."""
         patch = np.arange(self.grid.cells) // min(max(self.grid.day // 8, 2), 256)
         used = (data.weight * data.gain >= 1 / 256) & ~self.cells.deep
-        count = np.bincount(patch, used)
+        count = np.bincount(patch, used).astype(float)
         size = np.bincount(
             patch, used * abs(data.innovation) * np.sqrt(data.precision)
         ) / np.maximum(count, 1)

@@ -22,7 +22,7 @@ def is_brief(duration: float, period: float | None) -> bool:
 
 
 def is_periodic(m: Measurement, threshold: float, restless: bool) -> bool:
-    """Any two dips fit some period. The other events must confirm it, or the pair be very strong."""
+    """Any two dips fit some period. The others must confirm it, or the pair be very strong."""
     order = np.argsort(-m.fit.sums / np.sqrt(m.fit.norms))
     sums, norms = m.fit.sums[order], m.fit.norms[order]
     if len(sums) < 2:

@@ -75,7 +75,7 @@ def test_less_ram_means_longer_cells():
 
 
 def test_the_same_input_gives_the_same_bytes_in_another_process_and_in_any_order(rng):
-    code = "import bankgen, numpy, sys; sys.stdout.write(bankgen.build(numpy.arange(999) / 48).data.hex())"
+    code = "import bankgen, numpy; print(bankgen.build(numpy.arange(999) / 48).data.hex(), end='')"
     elsewhere = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pytest
 from _onboard_core import ffi, lib
 from hypothesis import given, settings
 from hypothesis import strategies as st

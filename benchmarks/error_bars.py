@@ -1,6 +1,6 @@
 """How often the one-sigma errors cover the truth. Gaussian errors would do so 68% of the time.
 
-python benchmarks/coverage.py [--stars 1000]
+python benchmarks/error_bars.py [--stars 1000]
 """
 
 import argparse

@@ -1,0 +1,59 @@
+# Each target sets up .venv by itself.
+PYTHON ?= python3
+BIN := .venv/bin
+CORE := $(wildcard csrc/*.c)
+C_FILES := $(wildcard csrc/*.[ch] csrc/host/*.[ch] onboard/flight/*/*.[ch] tests/support/*.[ch])
+STRICT := -std=c99 -pedantic -O2 -Wall -Wextra -Werror -Wconversion -Wshadow -Wstrict-prototypes \
+	-Wmissing-prototypes -Wvla
+
+.PHONY: demo test lint strict misra budget check-budget check-package clean
+
+demo: .venv/installed
+	$(BIN)/onboard demo
+
+test: .venv/installed
+	$(BIN)/pytest
+
+lint: .venv/lint-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+
+strict:
+	mkdir -p build
+	gcc $(STRICT) -Wcast-align=strict -nostdlib -r $(CORE) csrc/host/*.c -o build/gcc.o
+	clang $(STRICT) -Wcast-align -nostdlib -r $(CORE) csrc/host/*.c -o build/clang.o
+
+# The add-on's findings do not all set cppcheck's exit status, so any output is a failure.
+misra:
+	mkdir -p build
+	cppcheck --quiet --std=c99 --platform=unix32 --enable=warning,portability,style --addon=misra \
+		--suppressions-list=.ci/misra-deviations.txt --output-file=build/misra.txt $(CORE)
+	! grep . build/misra.txt
+
+budget: .venv/installed
+	$(BIN)/python benchmarks/memory_budget.py
+
+check-budget: .venv/installed
+	$(BIN)/python benchmarks/memory_budget.py --check
+
+# Builds an sdist and, from that, a wheel; then uses the wheel away from the checkout.
+check-package: .venv/lint-tools
+	set -e; away=$$(mktemp -d); trap 'rm -rf $$away' EXIT; \
+	$(BIN)/python -m build --outdir $$away . > $$away/log 2>&1 || { cat $$away/log; exit 1; }; \
+	cd $$away; $(PYTHON) -m venv env; env/bin/pip install --quiet *.whl; \
+	env/bin/onboard demo; env/bin/onboard export core; env/bin/onboard profile --target rv32 --stars 4
+
+clean:
+	rm -rf .venv build dist demo.png *.egg-info _onboard_core.*
+
+.venv/installed: pyproject.toml setup.py build_core.py $(wildcard csrc/*.[ch] csrc/host/*.[ch])
+	$(PYTHON) -m venv .venv
+	rm -rf build _onboard_core.*
+	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@
+
+.venv/lint-tools: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	touch $@

@@ -1,0 +1,141 @@
+"""CPU time per star and recall, beside other searches on the same made-up stars in one run.
+
+pip install '.[benchmarks]'
+python benchmarks/peers.py [--stars 150] [--peers gerbls astropy]
+
+A peer is given, with hindsight, the threshold that lets 1% of the planetless stars through.
+"""
+
+import argparse
+import time as clock
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+import bankgen
+import onboard
+from bankgen.model import Floats, kepler_duration
+from onboard import synthetic
+
+NOISE = 5e-4
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    time: Floats
+    periods: tuple[float, float]
+    snr: float
+    spotted: bool = False
+
+    @property
+    def durations(self) -> Floats:
+        shortest, longest = kepler_duration(self.periods) * (0.5, 1.2)
+        return np.geomspace(max(shortest, 1.5 * np.median(np.diff(self.time))), longest, 5)
+
+    def star(self, rng: np.random.Generator, with_planet: bool) -> tuple[Floats, float]:
+        flux = 1 + NOISE * rng.standard_normal(len(self.time))
+        if self.spotted:
+            flux += NOISE * rng.uniform(0, 5) * synthetic.spots(rng, self.time, rng.uniform(2, 15))
+        if not with_planet:
+            return flux, np.nan
+        inner = 1.05 * self.periods[0], 0.95 * self.periods[1]
+        planet = synthetic.random_planet(rng, self.time, NOISE, self.snr, inner)
+        return flux - planet.dip(self.time), planet.period
+
+
+def gerbls_search(field: Field, flux: Floats) -> tuple[Floats, Floats]:
+    import gerbls
+
+    data, search = gerbls.pyDataContainer(), gerbls.pyFastBLS()
+    data.store(field.time - field.time[0], flux, np.full(len(flux), NOISE))
+    settings = {"duration_mode": "constant", "downsample": True, "verbose": False}
+    search.setup(data, *field.periods, durations=field.durations.tolist(), **settings)
+    search.run(verbose=False)
+    found = gerbls.pyBLSAnalyzer(search)
+    return np.asarray(found.P), np.nan_to_num(found.snr)
+
+
+def astropy_search(field: Field, flux: Floats) -> tuple[Floats, Floats]:
+    from astropy.timeseries import BoxLeastSquares
+
+    longest, shortest = np.array(field.periods[::-1]) ** (-1 / 3)
+    periods = np.arange(longest, shortest, float(kepler_duration(1)) / np.ptp(field.time) / 9) ** -3
+    found = BoxLeastSquares(field.time, flux, NOISE).power(periods, field.durations, oversample=3)
+    return periods, np.asarray(found.depth_snr)
+
+
+Search = Callable[[Field, Floats], tuple[Floats, Floats]]
+PEERS: dict[str, Search] = {"gerbls": gerbls_search, "astropy": astropy_search}
+
+
+def run_peer(search: Search, field: Field, fluxes: Floats, planetless: int) -> tuple[Floats, float]:
+    """The detected period of each star, or NaN, and the seconds for all."""
+    import wotan
+
+    def peak(flux: Floats) -> tuple[float, float]:
+        flat = (
+            wotan.flatten(field.time, flux, method="biweight", window_length=0.6)
+            if field.spotted
+            else flux
+        )
+        periods, snr = search(field, flat)
+        return periods[snr.argmax()], snr.max()
+
+    peak(fluxes[0])
+    start = clock.process_time()
+    periods, snr = np.transpose([peak(flux) for flux in fluxes])
+    seconds = clock.process_time() - start
+    return np.where(snr > np.quantile(snr[:planetless], 0.99), periods, np.nan), seconds
+
+
+def run_onboard(field: Field, fluxes: Floats) -> tuple[Floats, float]:
+    options = {"bank": bankgen.build(field.time, *field.periods), "detrend": field.spotted}
+    onboard.search_many(field.time, fluxes[:2], **options)
+    start = clock.process_time()
+    results = onboard.search_many(field.time, fluxes, max_planets=1, workers=1, **options)
+    seconds = clock.process_time() - start
+    return np.array([r.candidates[0].period if r.detected else np.nan for r in results]), seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--stars", type=int, default=150, help="with a planet; twice as many have none"
+    )
+    parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    rng, planetless = np.random.default_rng(options.seed), 2 * options.stars
+    print("| stars | search | false alarms | recall | ms a star | times slower |")
+    print("|---|---|--:|--:|--:|--:|")
+    for field in (
+        Field("27 d, white, S/N 7", synthetic.sector(), (0.5, 13), 7),
+        Field("27 d, spotted, S/N 8", synthetic.sector(), (0.5, 13), 8, spotted=True),
+        Field("90 d, white, S/N 7", synthetic.sector(90), (0.5, 43), 7),
+        Field("48 nights, white, S/N 8", synthetic.nights(rng), (0.5, 4), 8),
+    ):
+        stars = [field.star(rng, k >= planetless) for k in range(3 * options.stars)]
+        fluxes, truth = (
+            np.array([flux for flux, _ in stars]),
+            np.array([period for _, period in stars]),
+        )
+        answers = {"onboard": run_onboard(field, fluxes)}
+        answers |= {
+            name: run_peer(PEERS[name], field, fluxes, planetless) for name in options.peers
+        }
+        for name, (periods, seconds) in answers.items():
+            false, right = (
+                np.isfinite(periods[:planetless]),
+                abs(periods / truth - 1)[planetless:] < 0.01,
+            )
+            print(
+                f"| {field.name} | {name} | {false.mean():.3f} | {right.mean():.2f} | "
+                f"{seconds / len(stars) * 1e3:.2f} | {seconds / answers['onboard'][1]:.0f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,21 @@
+/* What fit.c and trapezoid.c share. */
+#ifndef OB_FIT_H
+#define OB_FIT_H
+
+#include "stages.h"
+
+/* The steps for epoch, duration and ingress are in cells; the period's is the shift that it gives
+ * a transit one span away. */
+enum { DEPTH, EPOCH, DURATION, INGRESS, PERIOD };
+
+static inline ob_model *trial(ob_search *s) { return &s->fit.model[1 - s->fit.best]; }
+
+/* The sums as numbers: the data's unit is that of the dimming, and the unit weight is 1. */
+static inline ob_real right_value(int64_t sum) { return ob_fixed(sum, 8); }
+static inline ob_real normal_value(int64_t sum) { return ob_fixed(sum, 30); }
+
+/* One pass over the trial model's transits: rewind, then run the task. */
+void ob_rewind_trapezoid(ob_search *s);
+bool ob_sum_trapezoid(ob_search *s);
+
+#endif

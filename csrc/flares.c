@@ -1,0 +1,103 @@
+/* Removes flares, and the spikes that only the noise model shows. Never a dip.
+ *
+ * Under C^-1 a dip has bright flanks and a flare has dark ones, but a flank is always weaker than
+ * its cause. So a feature is removed only if no dip near it explains the data better. */
+#include "stages.h"
+
+#define FLARE_SQUARE 18 /* squared S/N from which a brightening is a flare */
+#define SPIKE_SQUARE 25 /* and from which one low cell may be a spike */
+#define FLARE_WIDTHS 3  /* a flare is sought in boxes of 1, 2 and 4 cells */
+
+/* The level of the squared S/N of a box, with the box's sign. `noise` is its variance's level. */
+static int32_t strength(const ob_search *s, int32_t start, int32_t width, int32_t noise)
+{
+    int32_t from = ob_clamp(start, 0, s->grid.cells);
+    int32_t to = ob_clamp(start + width, 0, s->grid.cells);
+    int32_t sum = (int32_t)(s->cell.sum[to] - s->cell.sum[from]);
+    uint32_t weight = s->cell.weight_sum[to] - s->cell.weight_sum[from];
+    int32_t level = (weight > 0U)
+                        ? ob_max(ob_square_level(ob_magnitude(sum)) - ob_level(weight) - noise, 0)
+                        : 0;
+    return (sum < 0) ? -level : level;
+}
+
+/* Whether a dip of two cells or more reaches `level`, among those that end within a cell of `end`
+ * or start within a cell of `start`. */
+static bool dip_reaches(const ob_search *s, int32_t end, int32_t start, int32_t level)
+{
+    bool reaches = false;
+    for (int32_t width = 2; (width <= (1 << (s->noise.widths - 1))) && !reaches;
+         width += 1 + (width / 12)) {
+        int32_t noise = ob_real_level(ob_box_variance(s, width * OB_CELL));
+        for (int32_t slip = -1; (slip <= 1) && !reaches; slip++) {
+            reaches = (strength(s, (end + slip) - width, width, noise) >= level)
+                      || (strength(s, start + slip, width, noise) >= level);
+        }
+    }
+    return reaches;
+}
+
+static void remove_cells(ob_search *s, int32_t from, int32_t count)
+{
+    for (int32_t i = from; i < ob_min(from + count, s->grid.cells); i++) {
+        s->noise.removed += (s->cell.base[i] != 0U) ? 1 : 0;
+        s->cell.base[i] = 0U;
+    }
+}
+
+/* Weighs the feature at cell i against its surroundings. */
+static void weigh_suspect(ob_search *s, int32_t i)
+{
+    int32_t noise = ob_real_level(s->noise.box[0]);
+    int32_t level = strength(s, i, 1, noise);
+    int32_t width = 1;
+    bool is_spike = level >= ob_level(SPIKE_SQUARE);
+    for (int32_t k = 1; !is_spike && (k < ob_min(FLARE_WIDTHS, s->noise.widths)); k++) {
+        int32_t brightening = strength(s, i, 1 << k, ob_real_level(s->noise.box[k]));
+        width = (brightening < level) ? (1 << k) : width;
+        level = ob_min(level, brightening);
+    }
+    bool strongest = is_spike || (-level >= ob_level(FLARE_SQUARE));
+    for (int32_t j = i - (s->grid.order + 2); (j < (i + width + s->grid.order + 2)) && strongest;
+         j++) {
+        strongest = ob_abs(strength(s, j, 1, noise)) <= ob_abs(level);
+    }
+    /* An octave is a factor of 1.41 in S/N. A low cell must clearly beat every dip that holds it. A
+     * flare's rise is also one edge of a dip, which must have its other edge to win. */
+    if (strongest
+        && !(is_spike ? dip_reaches(s, i + 1, i, level - (OB_OCTAVE / 2))
+                      : dip_reaches(s, i, i + width, (OB_OCTAVE / 8) - level))) {
+        /* A flare decays for about an hour more for each doubling of its S/N. */
+        int32_t octaves = ob_max(-level - ob_level(FLARE_SQUARE), 0) / OB_OCTAVE;
+        remove_cells(s, i, width + ob_min((octaves * s->grid.day) / 48, OB_RUN_GAP));
+    }
+}
+
+/* A unit screens cells up to the first suspect, and judges that one. */
+bool ob_remove_flares(ob_search *s)
+{
+    const uint32_t *sum = s->cell.sum;
+    const uint32_t *weight = s->cell.weight_sum;
+    int32_t cells = s->grid.cells;
+    uint32_t limit[FLARE_WIDTHS];
+    for (int32_t k = 0; k < FLARE_WIDTHS; k++) {
+        ob_real variance = s->noise.box[ob_min(k, s->noise.widths - 1)];
+        limit[k] = (uint32_t)ob_to_fixed(ob_mul(variance, OB_WHOLE(FLARE_SQUARE)), 0);
+    }
+    int32_t i = s->cursor;
+    int32_t end = ob_min(i + OB_UNIT_CELLS, cells);
+    bool suspect = false;
+    for (; (i < end) && !suspect; i++) {
+        int32_t second = ob_min(i + 2, cells), fourth = ob_min(i + 4, cells);
+        suspect =
+            ob_stands_out(ob_abs((int32_t)(sum[i + 1] - sum[i])), weight[i + 1] - weight[i],
+                          limit[0])
+            || ob_stands_out((int32_t)(sum[i] - sum[second]), weight[second] - weight[i], limit[1])
+            || ob_stands_out((int32_t)(sum[i] - sum[fourth]), weight[fourth] - weight[i], limit[2]);
+    }
+    if (suspect) {
+        weigh_suspect(s, i - 1);
+    }
+    s->cursor = (i < cells) ? i : 0;
+    return i == cells;
+}

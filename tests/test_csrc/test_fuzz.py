@@ -1,0 +1,49 @@
+"""A short, seeded run of libFuzzer on the bank parser, the ingest and all that follows."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+from support.native import CSRC, SOURCES
+from support.stars import dips, noise, wave
+from support.tools import require
+
+import bankgen
+
+RUNS = int(os.environ.get("FUZZ_RUNS", "6000"))
+
+
+def seeds():
+    time = np.arange(200) / 48
+    samples = np.zeros(len(time), "<i2, <u2, <i4")
+    samples["f0"], samples["f1"] = 256, 256
+    for k, signal in enumerate(
+        [-dips(time, 0.9, depth=0.01), wave(0.6, 0.01, time), -dips(time, 9, depth=0.01)]
+    ):
+        samples["f2"] = 1e6 * (noise(time) + signal)
+        yield (
+            bankgen.build(time, 0.5, 2, budget=500 + 500 * k).data
+            + bytes([4 * (k == 1)])
+            + samples.tobytes()
+        )
+
+
+def test_no_input_crashes_hangs_or_depends_on_the_slices(tmp_path):
+    require("clang", packages="clang libclang-rt-dev")
+    sources = [*SOURCES, *CSRC.glob("host/*.c"), Path(__file__).parents[1] / "support" / "fuzz.c"]
+    flags = [
+        "-O1",
+        "-g",
+        "-fsanitize=fuzzer,address,undefined",
+        "-fno-sanitize-recover=all",
+        f"-I{CSRC}",
+    ]
+    subprocess.run(["clang", *flags, *sources, "-o", tmp_path / "fuzz"], check=True)
+    (tmp_path / "corpus").mkdir()
+    for k, seed in enumerate(seeds()):
+        (tmp_path / "corpus" / str(k)).write_bytes(seed)
+    command = ["./fuzz", "corpus", "-seed=1", f"-runs={RUNS}", "-timeout=60"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr[-3000:]
+    assert f"Done {RUNS} runs" in run.stderr
