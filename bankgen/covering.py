@@ -21,8 +21,11 @@ PERIOD_MIN = 0.25
 DENSITY = (0.125, 25.0)
 """Mean stellar densities, in solar units: from a subgiant to a late M dwarf."""
 
-SPACINGS = (0.24, 0.29, 0.36, 0.45, 0.6, 0.9, 100.0)
-"""Of a list's templates, finest first. Finer than the first finds no more planets."""
+OWN_SPACING = 0.24
+"""Of the templates in a list that serves one width. Any closer finds no more planets."""
+
+SHARED_SPACINGS = (0.29, 0.36, 0.45, 0.6, 0.9, 100.0)
+"""Of those in one list for all widths, down to a single template."""
 
 SHORTEST_PERIOD = 0.01
 """Days. No planet survives in a quarter of an hour."""
@@ -171,18 +174,19 @@ def _design(grid: Grid, bands: NDArray[np.void], spacing: float, shared: bool) -
 
 
 def _fit_budget(grid: Grid, budget: float, ram: float) -> _Design:
-    """Bytes go to the coarse set's lists first, and then to the fine set."""
-    best = _design(grid, grid.coarse, SPACINGS[0], shared=False)
-    if best.nbytes <= budget:
-        both = best.joined(_design(grid, grid.fine, SPACINGS[0], shared=False))
-        return both if both.nbytes <= budget and grid.workspace_bytes(both.bands) <= ram else best
-    designs = [
-        _design(grid, grid.coarse, step, shared) for step in SPACINGS for shared in (False, True)
-    ]
-    fitting = [design for design in designs if design.nbytes <= budget and design.loss >= best.loss]
-    if not fitting:
-        raise BudgetError("budget", int(budget), min(design.nbytes for design in designs))
-    return min(fitting, key=lambda design: design.loss)
+    """In order of worth, bytes buy a closer list, then the fine set, then a list per width."""
+    has_room = grid.workspace_bytes(np.r_[grid.coarse, grid.fine]) <= ram
+    for spacing, shared in ((OWN_SPACING, False), (SHARED_SPACINGS[0], True)):
+        design = _design(grid, grid.coarse, spacing, shared)
+        if has_room:
+            design = design.joined(_design(grid, grid.fine, spacing, shared))
+        if design.nbytes <= budget:
+            return design
+    designs = [_design(grid, grid.coarse, spacing, shared=True) for spacing in SHARED_SPACINGS]
+    for design in designs:
+        if design.nbytes <= budget:
+            return design
+    raise BudgetError("budget", int(budget), designs[-1].nbytes)
 
 
 def _pack(grid: Grid, design: _Design) -> Bank:

@@ -60,7 +60,7 @@ def stitch(curves: Sequence[LightCurve]) -> LightCurve:
         errors.append(error * (scatter(flux) or np.nan))
     if not times:
         raise InputError("There are no usable samples: every flux is missing.")
-    time, flux, error = map(np.concatenate, (times, fluxes, errors))
+    time, flux, error = np.concatenate(times), np.concatenate(fluxes), np.concatenate(errors)
     order = np.argsort(time, kind="stable")
     first = curves[0]
     return LightCurve(

@@ -47,8 +47,10 @@ def run(options: argparse.Namespace) -> int:
         f"{bank.workspace_bytes:,} bytes of workspace"
     )
     start = clock.process_time()
-    results = search_many(time, fluxes, bank=bank)
-    print(f"Search  {(clock.process_time() - start) / STARS * 1e3:.2f} ms of CPU time per star\n")
+    results = search_many(time, fluxes, bank=bank, false_alarm=0.001)
+    print(
+        f"Search  {(clock.process_time() - start) / STARS * 1e3:.2f} ms of CPU time per star, at 0.1% false alarms\n"
+    )
 
     shown = [k for k, result in enumerate(results) if k in injected or result.detected]
     print_table(

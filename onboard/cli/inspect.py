@@ -52,6 +52,7 @@ def run(options: argparse.Namespace) -> int:
     print()
     rows = [
         (
+            band["set"],
             f"{band['period_min']:.4g} to {band['period_max']:.4g}",
             f"{band['rows']:,}",
             f"{band['width'] * 24:.2f}",
@@ -59,14 +60,14 @@ def run(options: argparse.Namespace) -> int:
         )
         for band in _bands(bank)
     ]
-    print_table(["periods (d)", "rows", "fiducial (h)", "list"], rows, "<>>>")
+    print_table(["set", "periods (d)", "rows", "fiducial (h)", "list"], rows, "<<>>>")
     return 0
 
 
-def _bands(bank: Bank) -> list[dict[str, float]]:
-    """From the shortest periods to the longest."""
+def _bands(bank: Bank) -> list[dict[str, Any]]:
     return [
         {
+            "set": "coarse" if k < bank.header["coarse"] else "fine",
             "period_min": float(bank.row_periods(k)[-1] * bank.cadence),
             "period_max": float(bank.row_periods(k)[0] * bank.cadence),
             "rows": int(band["rows"]),
@@ -74,4 +75,4 @@ def _bands(bank: Bank) -> list[dict[str, float]]:
             "list_length": int(band["count"]),
         }
         for k, band in enumerate(bank.bands)
-    ][::-1]
+    ]

@@ -61,9 +61,9 @@ def run(options: argparse.Namespace) -> int:
         _print(found)
         if rate is not None:
             print(
-                f"\nAt {options.clock / 1e6:g} MHz: {rate:,.0f} stars an hour. This assumes "
-                f"{cpi:g} cycles per instruction (--cpi)\nand the whole processor; the emulator counts "
-                "instructions, not cycles."
+                f"\nAt {options.clock / 1e6:g} MHz: {rate:,.0f} stars an hour.\n"
+                f"This assumes {cpi:g} cycles per instruction (--cpi) and the whole processor: "
+                "instructions were counted, not cycles."
             )
     if not found.matches_host:
         complain(f"The results differ from the host's for stars {found.mismatches}.")

@@ -1,6 +1,7 @@
 """Columns as a file holds them, before any is chosen."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
@@ -13,8 +14,8 @@ from bankgen.model import Floats
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 _J2000 = datetime(2000, 1, 1, 12, tzinfo=timezone.utc)
-_GROUPED = re.compile(r"[-+]?\d{1,3}(?:[, '\u00a0\u202f]\d{3})+(?:\.\d*)?")
-_GROUPED_COMMA = re.compile(r"[-+]?\d{1,3}(?:[. '\u00a0\u202f]\d{3})+(?:,\d*)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:[, ']\d{3})+(?:\.\d*)?")
+_GROUPED_COMMA = re.compile(r"[-+]?\d{1,3}(?:[. ']\d{3})+(?:,\d*)?")
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Table:
 
 def parse_number(cell: str, decimal_comma: bool) -> float | None:
     """A number as programs and spreadsheets write it; an ISO date gives its Julian date."""
-    text = cell.strip().replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
     if (_GROUPED_COMMA if decimal_comma else _GROUPED).fullmatch(text):
         text = re.sub(r"[^-\d,]" if decimal_comma else r"[^-\d.]", "", text)
     try:

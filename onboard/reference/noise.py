@@ -29,7 +29,8 @@ def measure_boxes(
 
 def burg(residual: Floats, trains: Mask, real: Mask, order: int) -> tuple[list[Floats], Floats]:
     """The prediction-error filters of each order, and the share of variance that each leaves."""
-    filters, errors = [np.ones(1)], [1.0]
+    filters: list[Floats] = [np.ones(1)]
+    errors = [1.0]
     forward, backward = residual, residual
     for m in range(1, order + 1):
         forward, backward = forward[1:], backward[:-1]
@@ -68,8 +69,9 @@ class Noise:
     ) -> None:
         self.grid, self.cells, self.detrend = grid, cells, detrend
         base = cells.weight * ~held
-        self.filters, self.errors = [np.ones(1)], np.ones(1)
-        self.factor = np.ones(grid.cells)
+        self.filters: list[Floats] = [np.ones(1)]
+        self.errors: Floats = np.ones(1)
+        self.factor: Floats = np.ones(grid.cells)
         self.level = float(base @ cells.dimming / max(base.sum(), 1e-300))
         self.trend = np.full(grid.cells, self.level)
         if detrend:

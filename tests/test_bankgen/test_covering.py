@@ -44,7 +44,9 @@ def test_a_larger_budget_buys_more_templates_and_a_smaller_loss():
         bankgen.build(TIME, 0.5, 13, budget=size)
         for size in (700, 800, "1KiB", 1400, "2KiB", "16KiB")
     ]
-    assert all(a.worst_loss >= b.worst_loss and a.nbytes <= b.nbytes for a, b in pairwise(banks))
+    assert all(
+        a.worst_loss >= b.worst_loss and a.templates <= b.templates for a, b in pairwise(banks)
+    )
     assert banks[0].worst_loss > 1.5 * banks[-1].worst_loss
     assert banks[-1].templates > 10 * banks[0].templates
 

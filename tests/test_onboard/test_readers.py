@@ -47,6 +47,7 @@ FORMS = {
     "trailing separators": table("time,flux,flux_err,", "{t},{f},{e},"),
     "title and blank lines": table("Sector 1 of 2018\n\ntime,flux,flux_err", end="\n\n"),
     "units row": table("time,flux,flux_err\nd,e/s,e/s"),
+    "full-width digits": table(row="{t},{f},\uff13\uff0e\uff12\uff15"),
     "windows": "\ufeff" + table(end="\r\n"),
     "old mac": table(end="\r"),
     "utf-16": table().encode("utf-16"),
