@@ -1,9 +1,10 @@
 """Turns times, fluxes and errors into the integers that the core takes. Decides nothing else."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from bankgen import Bank
 from bankgen.model import Floats
@@ -18,13 +19,15 @@ PROBES = 63
 """Samples that are looked at to choose a star's unit. The core measures the level itself."""
 
 
-def as_floats(values: ArrayLike, name: str) -> Floats:
+def as_floats(values: Any, name: str) -> Floats:
     """With NaN where a mask hides a value."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
-        if np.ma.isMaskedArray(values):
-            return np.ma.filled(np.ma.asarray(values, float), np.nan)
+        if hasattr(values, "filled"):  # numpy's masked arrays, and astropy's
+            return np.where(
+                values.mask, np.nan, np.asarray(getattr(values, "unmasked", values), float)
+            )
         return np.asarray(values, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {name} are not an array of numbers: {error}.") from None

@@ -48,7 +48,6 @@ def search(
     flux: ArrayLike,
     flux_err: ArrayLike | None = None,
     bank: BankLike = None,
-    *,
     period_min: float | None = None,
     period_max: float | None = None,
     magnitudes: bool = False,
@@ -188,8 +187,16 @@ def _run(
             pool.shutdown()
 
 
+def _in_days(time: Any) -> Any:
+    """numpy would drop an astropy Quantity's unit without a word."""
+    try:
+        return time.to_value("d") if hasattr(time, "unit") and hasattr(time, "to_value") else time
+    except ValueError:
+        raise InputError(f"The times are in {time.unit}, which is not a unit of time.") from None
+
+
 def _times(time: ArrayLike) -> Floats:
-    times = as_floats(time, "times")
+    times = as_floats(_in_days(time), "times")
     if times.ndim != 1 or len(times) == 0:
         raise InputError(
             f"The times must be a flat list that is not empty, not of shape {times.shape}."

@@ -8,6 +8,8 @@ from itertools import count, islice
 
 import numpy as np
 import pytest
+from astropy import units
+from astropy.utils.masked import Masked
 from support.stars import SIGMA, TIME, dips, noise, planets
 
 import onboard
@@ -25,6 +27,10 @@ FORMS = {
         np.ma.array(
             np.where(np.arange(len(TIME)) % 7, STAR, 0.99), mask=np.arange(len(TIME)) % 7 == 0
         ),
+    ),
+    "astropy's units and masks": (
+        TIME * 86400 * units.s,
+        Masked(np.where(SOME, 0.99, STAR) * units.electron, SOME),
     ),
     "placeholders": (TIME, np.where(SOME, -999, STAR)),
     "huge placeholders": (TIME, np.where(SOME, 1e30, STAR)),
@@ -128,6 +134,7 @@ def test_work_says_why_the_loop_stopped(bank):
         ((TIME, STAR[1:]), {}, "fluxes have shape"),
         ((TIME, STAR, ERRORS[1:]), {}, "errors have shape"),
         ((TIME, ["dim"] * len(TIME)), {}, "not an array of numbers"),
+        ((TIME * units.m, STAR), {}, "not a unit of time"),
         ((TIME, STAR * 1j), {}, "complex"),
         ((TIME, STAR), {"period_min": 40}, "beyond the data's span"),
         ((TIME, STAR), {"false_alarm": 0}, "probability"),
