@@ -1,9 +1,10 @@
 """CPU time per star and recall, beside other searches on the same made-up stars in one run.
 
 pip install '.[benchmarks]'
-python benchmarks/peers.py [--stars 150] [--peers gerbls astropy]
+python benchmarks/peers.py [--stars 100] [--peers gerbls astropy]
 
-A peer is given, with hindsight, the threshold that lets 1% of the planetless stars through.
+A peer is given, with hindsight, the better of two statistics and the threshold that lets 1% of the
+planetless stars through. astropy is left out on the nights, where it takes seconds a star.
 """
 
 import argparse
@@ -28,6 +29,7 @@ class Field:
     periods: tuple[float, float]
     snr: float
     spotted: bool = False
+    peers: tuple[str, ...] = ("gerbls", "astropy")
 
     @property
     def durations(self) -> Floats:
@@ -70,24 +72,27 @@ Search = Callable[[Field, Floats], tuple[Floats, Floats]]
 PEERS: dict[str, Search] = {"gerbls": gerbls_search, "astropy": astropy_search}
 
 
-def run_peer(search: Search, field: Field, fluxes: Floats, planetless: int) -> tuple[Floats, float]:
+def run_peer(search: Search, field: Field, fluxes: Floats, truth: Floats) -> tuple[Floats, float]:
     """The detected period of each star, or NaN, and the seconds for all."""
     import wotan
 
-    def peak(flux: Floats) -> tuple[float, float]:
-        flat = (
-            wotan.flatten(field.time, flux, method="biweight", window_length=0.6)
-            if field.spotted
-            else flux
-        )
-        periods, snr = search(field, flat)
-        return periods[snr.argmax()], snr.max()
+    def peaks(flux: Floats) -> list[tuple[float, float]]:
+        """By S/N, and by its height over the periodogram's trend and scatter (SDE)."""
+        if field.spotted:
+            flux = wotan.flatten(field.time, flux, method="biweight", window_length=0.6)
+        periods, snr = search(field, flux)
+        excess = np.concatenate([part - np.median(part) for part in np.array_split(snr, 30)])
+        return [(periods[power.argmax()], power.max()) for power in (snr, excess / excess.std())]
 
-    peak(fluxes[0])
+    peaks(fluxes[0])
     start = clock.process_time()
-    periods, snr = np.transpose([peak(flux) for flux in fluxes])
+    statistics = np.transpose([peaks(flux) for flux in fluxes], (1, 2, 0))
     seconds = clock.process_time() - start
-    return np.where(snr > np.quantile(snr[:planetless], 0.99), periods, np.nan), seconds
+    answers = [
+        np.where(power > np.quantile(power[np.isnan(truth)], 0.99), periods, np.nan)
+        for periods, power in statistics
+    ]
+    return max(answers, key=lambda periods: int(np.sum(abs(periods / truth - 1) < 0.01))), seconds
 
 
 def run_onboard(field: Field, fluxes: Floats) -> tuple[Floats, float]:
@@ -102,7 +107,7 @@ def run_onboard(field: Field, fluxes: Floats) -> tuple[Floats, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--stars", type=int, default=150, help="with a planet; twice as many have none"
+        "--stars", type=int, default=100, help="with a planet; twice as many have none"
     )
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
     parser.add_argument("--seed", type=int, default=1)
@@ -114,7 +119,7 @@ def main() -> None:
         Field("27 d, white, S/N 7", synthetic.sector(), (0.5, 13), 7),
         Field("27 d, spotted, S/N 8", synthetic.sector(), (0.5, 13), 8, spotted=True),
         Field("90 d, white, S/N 7", synthetic.sector(90), (0.5, 43), 7),
-        Field("48 nights, white, S/N 8", synthetic.nights(rng), (0.5, 4), 8),
+        Field("48 nights, white, S/N 8", synthetic.nights(rng), (0.5, 4), 8, peers=("gerbls",)),
     ):
         stars = [field.star(rng, k >= planetless) for k in range(3 * options.stars)]
         fluxes, truth = (
@@ -123,7 +128,9 @@ def main() -> None:
         )
         answers = {"onboard": run_onboard(field, fluxes)}
         answers |= {
-            name: run_peer(PEERS[name], field, fluxes, planetless) for name in options.peers
+            name: run_peer(PEERS[name], field, fluxes, truth)
+            for name in options.peers
+            if name in field.peers
         }
         for name, (periods, seconds) in answers.items():
             false, right = (
