@@ -25,6 +25,7 @@ ffi.set_source(
     sources=sorted(path.as_posix() for path in CSRC.rglob("*.c")),
     depends=sorted(path.as_posix() for path in CSRC.rglob("*.h")),
     include_dirs=[str(CSRC)],
+    libraries=[] if sys.platform == "win32" else ["m"],
     extra_compile_args=[]
     if sys.platform == "win32"
     else ["-O3", "-fvisibility=hidden", "-flto=auto"],

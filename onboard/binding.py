@@ -10,6 +10,7 @@ from _onboard_core import ffi, lib
 
 from bankgen import Bank, BankError
 from bankgen.layout import Q16, Q32
+from bankgen.model import Floats
 from onboard.errors import InputError
 from onboard.results import Candidate, Result, Verdict, Vetting, Work
 from onboard.samples import Samples, Timeline
@@ -62,6 +63,7 @@ class Core:
     """A bank and a workspace. One thread at a time; the GIL is released while it works."""
 
     def __init__(self, bank: Bank, vector: bool = True) -> None:
+        self._shape = bank.cells, bank.rows
         self._bytes = ffi.from_buffer(bank.data)
         self._bank = opened = ffi.new("ob_bank *")
         status = lib.ob_bank_open(opened, self._bytes, bank.nbytes)
@@ -96,6 +98,16 @@ class Core:
             answers.append([status, *(numbers if status == lib.OB_OK else [])])
         return answers
 
+    def trace(
+        self, timeline: Timeline, samples: Samples, options: Options
+    ) -> tuple[Floats, Floats, Floats]:
+        """The first round's trend at each cell, and each row's period in cells and best y1."""
+        star, (cells, rows) = _star(timeline, samples), self._shape
+        arrays = np.full(cells, np.nan), np.zeros(rows), np.zeros(rows)
+        _require(lib.ob_start(self._search, ffi.new("ob_star *", star), _settings(options)))
+        scanned = lib.ob_trace(self._search, *(ffi.from_buffer("double[]", a) for a in arrays))
+        return arrays[0], arrays[1][:scanned], arrays[2][:scanned]
+
     def work_ceiling(self, options: Options, samples: int) -> int:
         """The most work units that any star of this many samples can take."""
         return int(lib.ob_work_ceiling(self._bank, _settings(options), samples))
@@ -103,15 +115,9 @@ class Core:
     def _run(
         self, timeline: Timeline, samples: Samples, options: Options, budget: int
     ) -> tuple[Any, Any]:
-        stars, count = samples.flux.shape
-        # These names keep the buffers alive while the core points at them.
-        time = ffi.from_buffer("uint32_t[]", timeline.ticks)
-        flux = ffi.from_buffer("int32_t[]", np.ascontiguousarray(samples.flux))
-        weight = ffi.NULL
-        if samples.weight is not None:
-            weight = ffi.from_buffer("uint16_t[]", np.ascontiguousarray(samples.weight))
+        stars = len(samples.flux)
+        star = _star(timeline, samples)
         statuses, results = ffi.new("ob_status[]", stars), ffi.new("ob_result[]", stars)
-        star = {"count": count, "time": time, "flux": flux, "weight": weight}
         batch = ffi.new("ob_batch *", {"star": star, "stars": stars})
         batch.statuses, batch.results = statuses, results
         status = lib.OB_BUSY
@@ -119,6 +125,18 @@ class Core:
             status = lib.ob_batch_step(self._search, batch, _settings(options), budget)
         _require(status)
         return statuses, results
+
+
+def _star(timeline: Timeline, samples: Samples) -> dict[str, Any]:
+    """The fields of an ob_star. They keep the buffers alive while the core points at them."""
+    fields = {
+        "count": len(timeline.ticks),
+        "time": ffi.from_buffer("uint32_t[]", timeline.ticks),
+        "flux": ffi.from_buffer("int32_t[]", np.ascontiguousarray(samples.flux)),
+    }
+    if samples.weight is not None:
+        fields["weight"] = ffi.from_buffer("uint16_t[]", np.ascontiguousarray(samples.weight))
+    return fields
 
 
 def _settings(options: Options) -> Any:

@@ -1,7 +1,7 @@
 """A star's measurements, and how to join several sets of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from onboard.samples import relative_flux
 
 @dataclass(frozen=True)
 class LightCurve:
-    """What `read` returns. Pass its fields to `search`."""
+    """What `read` returns, and `search` takes."""
 
     time: Floats
     """Days, in the file's own system."""
@@ -25,6 +25,8 @@ class LightCurve:
     """The file's column for each of time, flux, flux_err, quality and group that was used."""
     dropped: dict[str, int] = field(default_factory=dict)
     """Rows that were left out, by reason."""
+    time_unit: str = "d"
+    """What the file's times were in."""
 
 
 def scatter(flux: Floats) -> float:
@@ -63,8 +65,13 @@ def stitch(curves: Sequence[LightCurve]) -> LightCurve:
     time, flux, error = np.concatenate(times), np.concatenate(fluxes), np.concatenate(errors)
     order = np.argsort(time, kind="stable")
     first = curves[0]
-    return LightCurve(
-        time[order], flux[order], error[order], False, first.time_offset, first.columns, dropped
+    return replace(
+        first,
+        time=time[order],
+        flux=flux[order],
+        flux_err=error[order],
+        magnitudes=False,
+        dropped=dropped,
     )
 
 

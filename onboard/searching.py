@@ -5,7 +5,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Sized
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, overload
 
@@ -18,8 +18,13 @@ from bankgen.covering import PERIOD_MIN
 from bankgen.model import Floats
 from onboard.binding import Core, Options
 from onboard.errors import InputError
+from onboard.lightcurve import LightCurve
+from onboard.readers import read
+from onboard.readers.objects import is_in_magnitudes
 from onboard.results import Result
 from onboard.samples import Samples, Timeline, as_floats
+from onboard.star import Star
+from onboard.times import as_days, zero_of
 
 BankLike = Bank | str | os.PathLike[str] | None
 
@@ -44,8 +49,8 @@ class _Job:
 
 
 def search(
-    time: ArrayLike,
-    flux: ArrayLike,
+    time: Any,
+    flux: ArrayLike | None = None,
     flux_err: ArrayLike | None = None,
     bank: BankLike = None,
     period_min: float | None = None,
@@ -58,7 +63,8 @@ def search(
     """Search one star for transits.
 
     Args:
-        time: Days, in any order and with any zero point.
+        time: Days in any order and with any zero point, an astropy Time or Quantity, or dates.
+            With no `flux`: a path, a light curve or a table, as `read` takes them.
         flux: In any unit, or relative and around zero. NaN and masked values are missing.
         flux_err: Only the ratios count; the noise itself is measured from the data.
         bank: A bank or the path of one. By default one is built for these times.
@@ -73,17 +79,33 @@ def search(
         InputError: The data or the settings allow no search.
     """
     options = Options(false_alarm, max_planets, detrend)
-    times = _times(time)
-    values = _like(times, flux, "fluxes")
-    errors = None if flux_err is None else _like(times, flux_err, "errors", scalar=True)[None]
-    if not np.isfinite(values).any():
+    curve = (
+        read(time, magnitudes=magnitudes or None)
+        if flux is None
+        else _curve(time, flux, flux_err, magnitudes)
+    )
+    if not np.isfinite(curve.flux).any():
         raise InputError("There are no usable samples: every flux is missing.")
-    times = np.where(np.isfinite(values), times, np.nan)
-    chosen = _bank(bank, times, period_min, period_max)
-    (result,) = _Job(chosen, Timeline.of(times, chosen), options, magnitudes)(values[None], errors)
+    chosen = _bank(
+        bank, np.where(np.isfinite(curve.flux), curve.time, np.nan), period_min, period_max
+    )
+    star = Star(
+        os.fspath(time) if isinstance(time, str | os.PathLike) else "", curve, chosen, options
+    )
+    (result,) = Core(chosen).search(*star.for_core(), options)
     if result.error is not None:
         raise InputError(result.error)
-    return result
+    return replace(result, star=star)
+
+
+def _curve(time: Any, flux: ArrayLike, flux_err: ArrayLike | None, magnitudes: bool) -> LightCurve:
+    """With copies, since the result keeps them."""
+    times = _times(time)
+    values = _like(times, flux, "fluxes").copy()
+    errors = None if flux_err is None else _like(times, flux_err, "errors", scalar=True).copy()
+    return LightCurve(
+        times.copy(), values, errors, magnitudes or is_in_magnitudes(flux), zero_of(time)
+    )
 
 
 @overload
@@ -187,16 +209,8 @@ def _run(
             pool.shutdown()
 
 
-def _in_days(time: Any) -> Any:
-    """numpy would drop an astropy Quantity's unit without a word."""
-    try:
-        return time.to_value("d") if hasattr(time, "unit") and hasattr(time, "to_value") else time
-    except ValueError:
-        raise InputError(f"The times are in {time.unit}, which is not a unit of time.") from None
-
-
 def _times(time: ArrayLike) -> Floats:
-    times = as_floats(_in_days(time), "times")
+    times = as_days(time)
     if times.ndim != 1 or len(times) == 0:
         raise InputError(
             f"The times must be a flat list that is not empty, not of shape {times.shape}."

@@ -22,4 +22,9 @@ typedef struct {
 ob_status ob_batch_step(ob_search *search, ob_batch *batch, const ob_options *options,
                         uint32_t budget);
 
+/* Runs a search that has just been started through its first scan. Gives the trend at each cell
+ * over the mean flux (NaN where there are no data), and each row's period in cells and best y1.
+ * `periods` and `snr` need room for all the bank's rows. Returns the rows that were scanned. */
+uint32_t ob_trace(ob_search *search, double *trend, double *periods, double *snr);
+
 #endif

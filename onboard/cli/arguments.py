@@ -45,7 +45,21 @@ def add_period_range(parser: argparse.ArgumentParser) -> None:
 def add_columns(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-column", metavar="C", help="a name, or a position from 0")
     parser.add_argument("--flux-column", metavar="C", help="a name, or a position from 0")
-    parser.add_argument("--magnitudes", action="store_true", help="the values are magnitudes")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument(
+        "--magnitudes", action="store_true", default=None, help="the values are magnitudes"
+    )
+    kind.add_argument(
+        "--fluxes",
+        action="store_false",
+        dest="magnitudes",
+        default=None,
+        help="the values are fluxes",
+    )
+    parser.add_argument(
+        "--time-unit", choices=["d", "h", "min", "s"], help="default: the file's own, or days"
+    )
+    parser.add_argument("--star", metavar="NAME", help="which one, in a file that holds several")
 
 
 def add_search_options(parser: argparse.ArgumentParser, max_planets: int) -> None:
@@ -61,7 +75,14 @@ def add_search_options(parser: argparse.ArgumentParser, max_planets: int) -> Non
 
 
 def read_curve(path: str, options: argparse.Namespace) -> LightCurve:
-    return read(path, options.time_column, options.flux_column, options.magnitudes)
+    return read(
+        path,
+        options.time_column,
+        options.flux_column,
+        options.magnitudes,
+        time_unit=options.time_unit,
+        star=options.star,
+    )
 
 
 def refuse_to_overwrite(output: str, inputs: Iterable[str]) -> None:

@@ -49,7 +49,8 @@ def run(options: argparse.Namespace) -> int:
     start = clock.process_time()
     results = search_many(time, fluxes, bank=bank, false_alarm=0.001)
     print(
-        f"Search  {(clock.process_time() - start) / STARS * 1e3:.2f} ms of CPU time per star, at 0.1% false alarms\n"
+        f"Search  {(clock.process_time() - start) / STARS * 1e3:.2f} ms of CPU time per star, "
+        "at 0.1% false alarms\n"
     )
 
     shown = [k for k, result in enumerate(results) if k in injected or result.detected]

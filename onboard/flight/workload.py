@@ -14,6 +14,7 @@ from onboard.binding import Options
 from onboard.errors import InputError
 from onboard.lightcurve import LightCurve
 from onboard.samples import Samples, Timeline
+from onboard.star import Star
 
 NOISE = 5e-4
 
@@ -36,14 +37,8 @@ class Workload:
     ) -> "Workload":
         if not curves:
             raise InputError("A profile needs at least one star.")
-        stars = []
-        for curve in curves:
-            timeline = Timeline.of(curve.time, bank)
-            errors = None if curve.flux_err is None else curve.flux_err[None, timeline.order]
-            stars.append(
-                (timeline, Samples.of(curve.flux[None, timeline.order], errors, curve.magnitudes))
-            )
-        return cls(bank, stars, Options(false_alarm, max_planets, detrend))
+        options = Options(false_alarm, max_planets, detrend)
+        return cls(bank, [Star("", curve, bank, options).for_core() for curve in curves], options)
 
     def job(self, byte_order: Literal["<", ">", "="]) -> bytes:
         """The bytes that boards/main.c reads."""

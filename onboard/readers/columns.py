@@ -1,7 +1,7 @@
 """Chooses a table's time, flux and error columns, and the rows that can be used."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from onboard.errors import InputError
 from onboard.lightcurve import LightCurve, scatter, stitch
 from onboard.readers import missions
 from onboard.readers.table import Table
+from onboard.times import DAY_FORMATS
 
 _TIME = r"(^|_)(time|t|date|datetime|timestamp|barytime|tmid|days?|(b|h|m|r|bt|bk|bm|hm)?jd)(_|$)"
 _ERROR = r"err|(^|_)(e|d|sig|sigma|std|sd|unc|uncertainty)(_|$|flux|mag)"
@@ -18,8 +19,20 @@ _NOT_LIGHT = r"bkg|back|sky|flag|qual|model|trend|limit"
 _QUALITY = ("quality", "sap_quality", "catflags")
 _GROUP = ("band", "passband", "filter", "filtercode", "instrument", "sector", "quarter", "campaign")
 _STAR = r"(star|object|target|source|tic|kic|epic)(_?(id|name))?"
-_DAYS_IN = {"s": 1 / 86400, "sec": 1 / 86400, "seconds": 1 / 86400, "min": 1 / 1440}
-_DAYS_IN |= {"minutes": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "hours": 1 / 24}
+TIME_UNITS = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440, "s": 1 / 86400}
+_SPELLINGS = {"day": "d", "days": "d", "hr": "h", "hours": "h", "minutes": "min", "sec": "s"}
+_SPELLINGS |= {"seconds": "s"} | {unit: unit for unit in TIME_UNITS}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has settled. See `read`."""
+
+    time_column: str | int | None
+    flux_column: str | int | None
+    magnitudes: bool | None
+    time_unit: str | None
+    star: str | None
 
 
 def _key(name: str) -> str:
@@ -61,8 +74,10 @@ class _Chooser:
         return index
 
     def time(self) -> int:
-        if not self.keys:
-            return 0
+        if not self.keys:  # the first column, unless only another one rises
+            columns = map(self.table.numbers, range(min(len(self.table.columns), 5)))
+            rising = [k for k, values in enumerate(columns) if np.mean(np.diff(values) > 0) > 0.9]
+            return rising[0] if len(rising) == 1 else 0
         found = self.matching(r"^time$") or self.matching(_TIME, but=rf"{_ERROR}|corr|exp|phase")
         if not found:
             raise InputError(f"no time column among {self.listing()}. Name one with --time-column.")
@@ -75,7 +90,7 @@ class _Chooser:
                     f"{len(self.table.columns)} columns and no header. Give the positions with "
                     "--time-column and --flux-column."
                 )
-            return 1 if time == 0 else 0
+            return 1 if time == 0 else self._unnamed_flux(time)
         other = f"{_ERROR}|{_NOT_LIGHT}"
         fluxes = self.matching(r"flux|^counts$|^brightness$|^intensity$", but=other)
         mags = self.matching(r"mag", but=f"{other}|image")
@@ -95,9 +110,21 @@ class _Chooser:
         )
         raise InputError(f"{problem}. Name one with --flux-column.")
 
+    def _unnamed_flux(self, time: int) -> int:
+        """With the time elsewhere than first, the order says nothing: errors are the smaller."""
+        others = [k for k in range(len(self.table.columns)) if k != time]
+        return max(others, key=lambda k: np.nan_to_num(np.median(abs(self.table.numbers(k)))))
+
     def error(self, time: int, flux: int, is_mag: bool) -> int | None:
         if not self.keys:
-            return flux + 1 if time != flux + 1 < len(self.table.columns) else None
+            return (
+                next(
+                    (k for k in range(min(len(self.table.columns), 3)) if k not in (time, flux)),
+                    None,
+                )
+                if flux < 3
+                else None
+            )
         key = self.keys[flux]
         endings = ("_err", "err", "_error", "_e", "_unc", "_sigma")
         own = self.first_named(
@@ -115,35 +142,66 @@ class _Chooser:
         words = 1 < last < 5 and np.isnan(self.table.numbers(last)).all()
         return last if words and len(set(self.table.columns[last])) <= 20 else None
 
-    def refuse_several_stars(self) -> None:
+    def rows_of(self, star: str | None) -> NDArray[np.bool_] | bool:
         for index in self.matching(f"^{_STAR}$"):
-            stars = len(set(self.table.columns[index]) - {"", self.table.label(index)})
-            if stars > 1:
+            names = np.char.strip(np.asarray(self.table.columns[index]).astype(str))
+            names = np.array([name.removesuffix(".0") for name in names])
+            stars = sorted(set(names) - {"", "nan", self.table.label(index)})
+            if star in stars:
+                return np.asarray(names == star)
+            if len(stars) > 1:
                 raise InputError(
-                    f"column {self.table.label(index)} names {stars} stars. Save each by itself."
+                    f"column {self.table.label(index)} names {len(stars)} stars "
+                    f"({', '.join(stars[:3])}{', ...' * (len(stars) > 3)}). Pick one with --star."
                 )
+        if star is not None:
+            raise InputError(f"no column names the star {star}.")
+        return True
+
+    def time_unit(self, index: int, time: Floats, given: str | None) -> str:
+        if given is not None and given not in _SPELLINGS:
+            raise InputError(
+                f"the time's unit must be one of {', '.join(TIME_UNITS)}, not {given}."
+            )
+        named = given or self.unit(index) or _key(self.table.label(index)).rpartition("_")[2]
+        steps = np.diff(np.unique(time))
+        if named not in _SPELLINGS and len(steps) > 9 and np.quantile(steps, 0.25) >= 10:
+            raise InputError(
+                f"the times are {np.median(steps):.4g} apart, which is too far for days. "
+                "Say what they are with --time-unit s, min, h or d."
+            )
+        return _SPELLINGS.get(named, "d")
+
+    def is_in_magnitudes(self, index: int, values: Floats) -> bool:
+        label = self.table.label(index).lower()
+        if self.unit(index) == "mag" or ("mag" in label and "flux" not in label):
+            return True
+        if (
+            not (self.unit(index) or re.search("flux|counts|fcor|intensity", label))
+            and 5 < np.median(values) < 25
+        ):
+            raise InputError(
+                f"{self.table.label(index)} is about {np.median(values):.1f}, which may be a "
+                "magnitude or a flux. Say which with --magnitudes or --fluxes."
+            )
+        return False
 
 
-def select(
-    table: Table, time_column: str | int | None, flux_column: str | int | None, magnitudes: bool
-) -> LightCurve:
+def select(table: Table, choices: Choices) -> LightCurve:
     choose = _Chooser(table)
-    choose.refuse_several_stars()
-    time_at = choose.time() if time_column is None else choose.given(time_column)
-    flux_at = choose.flux(time_at, magnitudes) if flux_column is None else choose.given(flux_column)
+    time_at = choose.time() if choices.time_column is None else choose.given(choices.time_column)
+    if choices.flux_column is None:
+        flux_at = choose.flux(time_at, bool(choices.magnitudes))
+    else:
+        flux_at = choose.given(choices.flux_column)
     if time_at == flux_at:
         raise InputError(f"{table.label(time_at)} cannot be both the time and the flux.")
-    label = table.label(flux_at).lower()
-    magnitudes = (
-        magnitudes or choose.unit(flux_at) == "mag" or ("mag" in label and "flux" not in label)
-    )
     time, flux = _column(table, time_at), _column(table, flux_at)
-    time_unit = choose.unit(time_at) or _key(table.label(time_at)).rpartition("_")[2]
-    time = time * _DAYS_IN.get(time_unit, 1)
     used = {"time": time_at, "flux": flux_at}
 
     usable = np.isfinite(time) & np.isfinite(flux)
     dropped = {"malformed": table.malformed, "no time or flux": int(np.sum(~usable))}
+    usable &= choose.rows_of(choices.star)
     quality_at = choose.first_named(*_QUALITY)
     flagged = None if quality_at is None else _flagged(table, quality_at)
     if quality_at is not None and flagged is not None:
@@ -152,6 +210,11 @@ def select(
     if not usable.any():
         raise InputError(f"no row has a usable {table.label(time_at)} and {table.label(flux_at)}.")
 
+    time_unit = choose.time_unit(time_at, time[usable], choices.time_unit)
+    time = time * TIME_UNITS[time_unit]
+    magnitudes = choices.magnitudes
+    if magnitudes is None:
+        magnitudes = choose.is_in_magnitudes(flux_at, flux[usable])
     error_at = choose.error(time_at, flux_at, magnitudes)
     error = None if error_at is None else _column(table, error_at)[usable]
     if (
@@ -171,6 +234,7 @@ def select(
         offset if time[usable].max() < 1e6 else 0.0,
         {role: table.label(index) for role, index in used.items()},
         {reason: count for reason, count in dropped.items() if count},
+        time_unit,
     )
     group_at = choose.group()
     if group_at is None:
@@ -201,7 +265,7 @@ def _is_like_errors(values: Floats, flux: Floats) -> bool:
 
 def _named_offset(text: str) -> float:
     stated = re.search(r"jd\s*-\s*(24\d{5}(\.\d*)?)", text.lower())
-    named = (offset for name, offset in missions.TIME_OFFSETS.items() if name in text.lower())
+    named = (offset for name, offset in reversed(DAY_FORMATS.items()) if name in text.lower())
     return float(stated[1]) if stated else next(named, 0.0)
 
 

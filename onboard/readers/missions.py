@@ -41,6 +41,3 @@ _TESS = {
 BAD_QUALITY = {"kepler": sum(_KEPLER), "k2": sum(_KEPLER), "tess": sum(_TESS)}
 """The bits that spoil a sample. Outlier and cosmic-ray bits are not among them: the pipelines set
 those on sharp ingresses too, and the core finds spikes by itself."""
-
-TIME_OFFSETS = {"btjd": 2457000.0, "bkjd": 2454833.0, "mjd": 2400000.5}
-"""Time systems that a column's name or unit can name."""

@@ -33,7 +33,7 @@ def test_the_sources_use_only_integers_and_three_freestanding_headers():
 @pytest.fixture(scope="module")
 def extremes(tmp_path_factory):
     flags = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    sources = [*SOURCES, *CSRC.glob("host/*.c"), SUPPORT / "extremes.c"]
+    sources = [*SOURCES, CSRC / "host" / "avx2.c", SUPPORT / "extremes.c"]
     return compile_c(tmp_path_factory.mktemp("sanitized") / "extremes", *flags, *sources)
 
 

@@ -31,7 +31,7 @@ def seeds():
 
 def test_no_input_crashes_hangs_or_depends_on_the_slices(tmp_path):
     require("clang", packages="clang libclang-rt-dev")
-    sources = [*SOURCES, *CSRC.glob("host/*.c"), Path(__file__).parents[1] / "support" / "fuzz.c"]
+    sources = [*SOURCES, CSRC / "host" / "avx2.c", Path(__file__).parents[1] / "support" / "fuzz.c"]
     flags = [
         "-O1",
         "-g",

@@ -49,7 +49,7 @@ def test_stitch_finds_a_period_that_no_file_shows(onboard):
     for k in range(3):
         time = TIME + 30 * k
         np.savetxt(
-            f"{k}.txt", np.c_[time, 10**k * (noise(seed=k) - dips(time, 30.5, 5, 0.2, 3e-3))]
+            f"{k}.txt", np.c_[time, 100**k * (noise(seed=k) - dips(time, 30.5, 5, 0.2, 3e-3))]
         )
     (line,) = onboard("search --stitch 0.txt 1.txt 2.txt --json")[1].splitlines()
     assert json.loads(line)["candidates"][0]["period"] == pytest.approx(30.5, 1e-3)
@@ -84,6 +84,9 @@ def test_a_bank_from_a_light_curve_as_binary_or_c(onboard):
         ("inspect planet.csv", "not a bank"),
         ("search planet.csv --bank absent", "absent: No such file"),
         ("search planet.csv --period-min 99", "planet.csv: The shortest period"),
+        ("search planet.csv --out planet.csv", "would be overwritten"),
+        ("search planet.csv --out a.xls", "must end in"),
+        ("search *.fits", "no light curves were found"),
         ("search planet.csv --plot a.txt", "must end in"),
     ],
 )
@@ -97,7 +100,7 @@ def test_a_mistake_gets_one_line_and_changes_no_file(onboard, line, cause):
 def test_plots_are_written_for_each_star(onboard):
     assert onboard("search planet.csv quiet.csv --plot p.svg")[0] == 0
     assert (
-        "planet, 3.3" in Path("p-1.svg").read_text()
+        "period 3.3" in Path("p-1.svg").read_text()
         and "no transit found" in Path("p-2.svg").read_text()
     )
 

@@ -1,9 +1,13 @@
 import bz2
 import gzip
+import io
 import lzma
 
+import astropy.table
 import numpy as np
+import openpyxl
 import pytest
+from astropy import units
 from astropy.io import fits
 
 import onboard
@@ -27,6 +31,28 @@ def read(tmp_path, content, **options):
     return onboard.read(path, **options)
 
 
+def saved_by_astropy(kind):
+    file = io.StringIO() if kind.startswith("ascii") else io.BytesIO()
+    columns = {"flux": FLUX, "time": TIME * units.day, "flux_err": ERROR}
+    astropy.table.Table(columns).write(file, format=kind)
+    return file.getvalue()
+
+
+def workbook(sheets=1):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Notes on this star"])
+    for sheet in (book.create_sheet(f"Run {k}") for k in range(sheets)):
+        for row in (
+            ["Sector 1"],
+            [],
+            ["Time (d)", "Flux", "Error"],
+            *zip(TIME, FLUX, ERROR, strict=True),
+        ):
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
 FORMS = {
     "csv": table(),
     "no header": table(None),
@@ -37,7 +63,13 @@ FORMS = {
         "\\fixlen = T\n|set|TIME  |PDCSAP_FLUX|PDCSAP_FLUX_ERR|\n|int|double|double|double|",
         " 0 {t} {f} {e}",
     ),
-    "ecsv": table("# %ECSV 1.0\n# ---\n# datatype:\ntime flux flux_err", "{t} {f} {e}"),
+    "ecsv": saved_by_astropy("ascii.ecsv"),
+    "votable": saved_by_astropy("votable"),
+    "xlsx": workbook(),
+    "no header, the time last": table(None, "{e},{f},{t}"),
+    "empty rows and a comment": table().replace("\n1325.3208", "\n,,\n# a cloud\n1325.3208"),
+    "utf-16 with no mark": table().encode("utf-16-le"),
+    "upper case with units": table("TIME [d],FLUX [e-/s],FLUX_ERR [e-/s]"),
     "columns in another order": table("FLUX_ERR,cadence,Flux,Time (d)", "{e},{k},{f},{t}"),
     "an index with no name": table(",time,flux,flux_err", "{k},{t},{f},{e}"),
     "best of several fluxes": table("time,SAP_flux,PDCSAP_flux,PDCSAP_flux_err", "{t},{k},{f},{e}"),
@@ -84,6 +116,21 @@ def test_magnitudes_units_and_time_systems_come_from_the_names(tmp_path):
     assert read(tmp_path, table(row="2000-01-01T12:{k:02}:00,{f},{e}")).time[6] == pytest.approx(
         2451545 + 0.1 / 24, abs=1e-8
     )
+
+
+def test_an_option_settles_each_ambiguity(tmp_path):
+    assert not read(tmp_path, table(None, "{t} 12.{k}"), magnitudes=False).magnitudes
+    curve = read(tmp_path, table(row="{k}000,{f},{e}"), time_unit="s")
+    assert curve.time_unit == "s" and curve.time == pytest.approx(np.arange(40) / 86.4)
+    both = table("time,flux,tic", "{t},{f},7") + table(None, "{t},{k},8")
+    assert np.array_equal(read(tmp_path, both, star="7").flux, FLUX)
+
+
+def test_a_file_beyond_the_size_limit_is_refused_packed_or_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(onboard.readers, "MOST_BYTES", 900)
+    for content in (table(), gzip.compress(table().encode())):
+        with pytest.raises(onboard.InputError, match="larger than the limit"):
+            read(tmp_path, content)
 
 
 def test_columns_can_be_named_or_counted(tmp_path):
@@ -155,6 +202,11 @@ def test_k2sc_files_lose_the_pointing_once(tmp_path):
         ("Dear colleague,\nhere it is.", {}, "no table of numbers"),
         (bytes(range(256)), {}, "not text"),
         (b"PK\x03\x04", {}, "zip archive"),
+        (workbook(2), {}, "sheets Run 0, Run 1 each hold"),
+        ("<VOTABLE><oops", {}, "cannot be read as votable"),
+        (table(None, "{t} 12.{k}"), {}, "--magnitudes or --fluxes"),
+        (table(row="{k}000,{f},{e}"), {}, "--time-unit"),
+        (table(), {"star": "Vega"}, "no column names the star Vega"),
         (gzip.compress(table().encode())[:60], {}, "cut short"),
         (b"SIMPLE  = T" + b" " * 100, {}, "FITS file"),
         (b"\x93NUMPY\x01", {}, "npy file"),

@@ -1,0 +1,50 @@
+/* Watches a search's first round from outside, for pictures. */
+#include <math.h>
+
+#include "../state.h"
+#include "host.h"
+
+static double value_of(ob_real a) { return ldexp((a & 0x7FFFFF) | 0x800000, (a >> 23) - 151); }
+
+static void record_trend(const ob_search *s, double *trend)
+{
+    double unit = ldexp(1.0 / s->ingest.mean, -s->ingest.shift);
+    for (int32_t i = 0; i < s->grid.cells; i++) {
+        trend[i] = (s->cell.base[i] != 0U)
+                       ? 1.0 - (unit * (s->cell.dimming[i] - s->cell.residual[i]))
+                       : NAN;
+    }
+}
+
+/* The sums of a row stay in the workspace until the next row is folded. */
+static double best_of_row(const ob_search *s, ob_time period)
+{
+    double best = 0.0;
+    for (int32_t j = 0; j <= (ob_cell_of(period - 1) / s->scan.band.stride); j++) {
+        double signal = s->cell.row_signal[j];
+        best = (signal > 0.0) ? fmax(best, signal * signal / s->cell.row_weight[j]) : best;
+    }
+    return sqrt(best * value_of(s->scan.unit));
+}
+
+uint32_t ob_trace(ob_search *search, double *trend, double *periods, double *snr)
+{
+    const ob_scan_state *scan = &search->scan;
+    uint32_t rows = 0U;
+    while ((search->stage < OB_STAGE_SCAN) && (ob_step(search, 1U) == OB_BUSY)) {
+    }
+    if (search->stage == OB_STAGE_SCAN) {
+        record_trend(search, trend);
+        (void)ob_step(search, 2U); /* chooses the bands, and opens the first */
+    }
+    while (search->stage == OB_STAGE_SCAN) {
+        int32_t row = scan->row;
+        (void)ob_step(search, 1U);
+        if (scan->row > row) {
+            ob_time period = ob_row_period(&scan->band, row);
+            periods[rows] = ldexp((double)period, -32);
+            snr[rows++] = best_of_row(search, period);
+        }
+    }
+    return rows;
+}

@@ -1,0 +1,66 @@
+"""The data behind a result, and what the core saw of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from bankgen import Bank
+from bankgen.model import Floats
+from onboard.lightcurve import LightCurve
+from onboard.samples import Samples, Timeline, relative_flux
+
+if TYPE_CHECKING:
+    from onboard.binding import Options
+
+
+class Periodogram(NamedTuple):
+    """The best fiducial's S/N at each trial period of the first scan, with nothing masked."""
+
+    period: Floats
+    snr: Floats
+
+
+class Fold(NamedTuple):
+    """Samples in order of their days from the nearest transit, with the trend divided out."""
+
+    time: Floats
+    flux: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Star:
+    name: str
+    curve: LightCurve
+    bank: Bank
+    options: "Options"
+
+    @cached_property
+    def flux(self) -> Floats:
+        """At a level of about 1."""
+        return relative_flux(self.curve.flux, self.curve.magnitudes)
+
+    def for_core(self) -> tuple[Timeline, Samples]:
+        curve = self.curve
+        timeline = Timeline.of(np.where(np.isfinite(curve.flux), curve.time, np.nan), self.bank)
+        errors = None if curve.flux_err is None else curve.flux_err[None, timeline.order]
+        return timeline, Samples.of(curve.flux[None, timeline.order], errors, curve.magnitudes)
+
+    @cached_property
+    def first_round(self) -> tuple[Floats, Periodogram]:
+        """The core's trend at each sample, and its periodogram. This runs the first scan again."""
+        from onboard.binding import Core
+
+        timeline, samples = self.for_core()
+        trend, periods, snr = Core(self.bank).trace(timeline, samples, self.options)
+        known = np.flatnonzero(np.isfinite(trend))
+        level = np.ones(len(self.flux))
+        if len(known):
+            level = np.interp(
+                self.curve.time, timeline.origin + (known + 0.5) * self.bank.cadence, trend[known]
+            )
+            level = 1 + (level - 1) * samples.depth_unit[0]
+            good = np.isfinite(self.flux * level)
+            level += np.median((self.flux - level)[good])  # the core's unit is its own mean
+        return level, Periodogram(periods[::-1] * self.bank.cadence, snr[::-1])

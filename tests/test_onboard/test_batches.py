@@ -1,0 +1,149 @@
+import csv
+import json
+import os
+import pty
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from support.stars import TIME, dips, noise
+
+import bankgen
+from onboard.cli import main, search
+
+PERIODS = [1.7, None, 2.9, 4.1]
+
+
+def save(path, period, time=TIME, seed=0):
+    np.savetxt(path, np.c_[time, noise(time, seed) - (dips(time, period) if period else 0)])
+
+
+@pytest.fixture(autouse=True)
+def field(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("stars/more").mkdir(parents=True)
+    for k, period in enumerate(PERIODS):
+        save(f"stars/{'more/' * (k == 3)}{k}.txt", period)
+    Path("stars/notes.md").write_text("not a light curve")
+
+
+def periods(path):
+    rows = csv.DictReader(Path(path).read_text().splitlines())
+    return [round(float(row["period"]), 1) if row["period"] else None for row in rows]
+
+
+def count_calls(monkeypatch, module, name, interrupt_at=None):
+    calls, real = [], getattr(module, name)
+
+    def counted(*arguments, **options):
+        calls.append(1)
+        if len(calls) == interrupt_at:
+            raise KeyboardInterrupt
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(module, name, counted)
+    return calls
+
+
+def test_folders_and_patterns_give_their_stars_in_order_and_not_the_runs_own_output():
+    for _ in range(2):
+        assert main(["search", "stars", "--out", "stars/found.csv"]) == 0
+        assert periods("stars/found.csv") == PERIODS
+    assert (
+        main(["search", "stars/*.txt", "--out", "top.csv"]) == 0
+        and periods("top.csv") == PERIODS[:3]
+    )
+
+
+def test_each_format_holds_what_json_prints(capsys):
+    for name in ("a.csv", "a.ecsv", "a.jsonl"):
+        assert main(["search", "stars", "absent.txt", "--json", "--out", name]) == 1
+        printed = capsys.readouterr().out
+    assert Path("a.jsonl").read_text() == printed
+    first = json.loads(printed.splitlines()[0])["candidates"][0]
+    for table in (Table.read("a.csv"), Table.read("a.ecsv")):
+        assert (table["period"][0], table["depth_err"][0]) == (first["period"], first["depth_err"])
+        assert len(table) == 5 and "No such file" in table["error"][4]
+
+
+def test_stars_on_one_grid_share_a_bank_and_others_do_not(monkeypatch):
+    save("stars/4.txt", 2.2, np.delete(TIME, [5, 700]) + 0.002)
+    save("stars/5.txt", 2.2, np.arange(0, 27.38, 1 / 60))
+    builds = count_calls(monkeypatch, bankgen, "build")
+    assert main(["search", "stars", "--out", "a.csv"]) == 0
+    assert len(builds) == 2 and periods("a.csv") == [1.7, None, 2.9, 2.2, 2.2, 4.1]
+
+
+def test_an_interrupted_run_resumes_and_loses_nothing(monkeypatch):
+    line = ["search", "stars", "--out", "a.csv"]
+    main(line)
+    whole, calls = (
+        Path("a.csv").read_bytes(),
+        count_calls(monkeypatch, search, "search", interrupt_at=3),
+    )
+    assert main(line) == 130 and Path("a.csv").read_bytes() == whole
+    with open("a.csv.journal", "a") as journal:
+        journal.write('\n{"key": "cut sh')
+    Path("a.csv").unlink()
+    assert main(line) == 0 and len(calls) == 3 + 2
+    assert Path("a.csv").read_bytes() == whole and not Path("a.csv.journal").exists()
+
+
+def test_a_changed_file_or_setting_is_searched_again(monkeypatch):
+    calls = count_calls(monkeypatch, search, "search", interrupt_at=3)
+    main(["search", "stars", "--out", "a.csv"])
+    journal = Path("a.csv.journal").read_bytes()
+    main(["search", "stars", "--out", "a.csv", "--max-planets", "2"])
+    assert len(calls) == 3 + 4
+    Path("a.csv.journal").write_bytes(journal)
+    save("stars/0.txt", 5.5)
+    main(["search", "stars", "--out", "a.csv"])
+    assert len(calls) == 3 + 4 + 3 and periods("a.csv")[0] == 5.5
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], []
+        self.feed(Path(path).read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+def test_names_stay_plain_text_and_the_index_links_to_each_sheet():
+    names = ["=1+1.txt", '<img src=x onerror="a()"> #$_.txt']
+    for name in names:
+        save(name, 2.2)
+    assert (
+        main(["search", *names, "--out", "a.csv", "--index", "web/a.html", "--plot", "web/sheets"])
+        == 0
+    )
+    assert [row[0] for row in csv.reader(Path("a.csv").read_text().splitlines())][1:] == [
+        f"'{names[0]}",
+        names[1],
+    ]
+    page = Page("web/a.html")
+    assert set(names) <= set(page.text) and "img" not in dict(page.tags)
+    links = [
+        Path("web", unquote(attributes["href"])) for tag, attributes in page.tags if tag == "a"
+    ]
+    assert sorted(links) == sorted(Path("web/sheets").iterdir()) and len(links) == 2
+
+
+def test_a_terminal_gets_a_progress_bar_and_a_pipe_does_not():
+    command = [sys.executable, "-m", "onboard", "search", "stars", "--out", "a.csv"]
+    screen, terminal = pty.openpty()
+    subprocess.run(command, stderr=terminal, check=True, env=os.environ | {"TERM": "xterm"})
+    assert b"4/4" in os.read(screen, 2**16)
+    os.close(screen)
+    os.close(terminal)
+    assert subprocess.run(command, capture_output=True, check=True).stderr == b"Wrote a.csv\n"
