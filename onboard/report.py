@@ -156,6 +156,7 @@ body {{ font: 15px system-ui, sans-serif; margin: 2em; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: .25em .7em; border-bottom: 1px solid #ddd; text-align: right; }}
 :is(th, td):is(:nth-child(-n+2), :last-child) {{ text-align: left; }}
+td:is(:first-child, :last-child) {{ overflow-wrap: anywhere; }}
 </style>
 <h1>Transit candidates</h1>
 <p>{len(records) - len(failed):,} stars searched, {detected:,} with a planet or a binary.</p>

@@ -1,5 +1,6 @@
 """The one-page vetting sheet."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -33,31 +34,33 @@ REASONS = {
 
 
 def draw_sheet(result: Result, star: Star, title: str) -> Figure:
-    """The light curve and the periodogram, then a row for each of the first candidates."""
-    shown = result.candidates[:MOST_ROWS]
+    """The light curve and the periodogram, then a row for each of the first candidates.
+    An artefact gets one only if there is nothing else to show."""
+    signals = [c for c in result.candidates if c.verdict != "artefact"]
+    shown = signals[:MOST_ROWS] or result.candidates[:1]
     figure = Picture(figsize=(13, 4.4 + 2.3 * len(shown)), layout="constrained")
     grid = figure.add_gridspec(2 + len(shown), 4, height_ratios=[1.15, 0.8, *[1] * len(shown)])
     more = len(result.candidates) - len(shown)
-    summary = "no transit found" if not shown else f"{more} weaker not drawn" if more else ""
+    summary = (
+        "no transit found" if not shown else f"{more} weaker or rejected not drawn" if more else ""
+    )
     figure.suptitle(": ".join(filter(None, [title, summary])), parse_math=False)
     _draw_flux(figure.add_subplot(grid[0, :]), star, shown)
     _draw_periodogram(figure.add_subplot(grid[1, :]), result, shown)
     for k, c in enumerate(shown):
-        fold, parity, secondary, words = (figure.add_subplot(grid[2 + k, j]) for j in range(4))
+        row = 2 + k
+        fold = figure.add_subplot(grid[row, 0] if c.period else grid[row, :3])
         others = [o for o in result.candidates if o is not c and o.is_real]
         flux = np.where(
             np.any([o.in_transit(star.curve.time) for o in others], axis=0), np.nan, star.flux
         )
         flux = flux if np.isfinite(flux[c.in_transit(star.curve.time)]).any() else star.flux
         draw_fold(fold, star.curve.time, flux, c, f"C{k}")
-        fold.set_title("fold and model", fontsize=10)
-        if c.period is None:
-            parity.set_axis_off()
-            secondary.set_axis_off()
-        else:
-            _draw_parity(parity, star, flux, c, fold.get_ylim())
-            _draw_secondary(secondary, star, c, fold.get_ylim())
-        _write_verdict(words, c, f"C{k}")
+        fold.set_title("fold and model" if c.period else "event and model", fontsize=10)
+        if c.period:
+            _draw_parity(figure.add_subplot(grid[row, 1]), star, flux, c, fold.get_ylim())
+            _draw_secondary(figure.add_subplot(grid[row, 2]), star, c, fold.get_ylim())
+        _write_verdict(figure.add_subplot(grid[row, 3]), c, f"C{k}")
     return figure
 
 
@@ -75,7 +78,16 @@ def _draw_flux(axes: Axes, star: Star, shown: list[Candidate]) -> None:
             *binned(time, flux, 2 * star.bank.cadence), ".", ms=1.5, color="0.15", rasterized=True
         )
     gaps = np.r_[False, np.diff(time) > 0.4]
-    axes.plot(time, np.where(gaps, np.nan, trend), color="gold", lw=1.2, label="trend")
+    style = "." if gaps.mean() > 0.25 else "-"  # lone samples make no line
+    axes.plot(
+        time,
+        np.where(gaps & (style == "-"), np.nan, trend),
+        style,
+        color="gold",
+        ms=1.5,
+        lw=1.2,
+        label="slow trend",
+    )
     for k, c in enumerate(shown):
         marks = np.unique(np.round((time - c.fold(time))[c.in_transit(time)], 6))
         height = np.full(len(marks), 0.03 + 0.05 * k)
@@ -131,11 +143,19 @@ def _draw_secondary(axes: Axes, star: Star, c: Candidate, heights: tuple[float, 
     axes.set_title(f"strongest other dip: S/N {v.secondary_snr:.1f}", fontsize=10)
 
 
+def _measured(value: float, error: float) -> str:
+    """To the second figure of the error. A fit that failed has none."""
+    if not error > 0:
+        return f"about {value:,.{2 if abs(value) < 100 else 0}f}"
+    places = max(1 - math.floor(math.log10(error)), 0)
+    return f"{value:,.{places}f} ± {error:,.{places}f}"
+
+
 def _write_verdict(axes: Axes, c: Candidate, colour: str) -> None:
-    facts = [] if c.period is None else [f"period {c.period:.5f} ± {c.period_err:.1g} d"]
+    facts = [f"period {_measured(c.period, c.period_err or 0)} d"] if c.period else []
     facts += [
-        f"depth {c.depth * 1e6:,.0f} ± {c.depth_err * 1e6:,.0f} ppm",
-        f"duration {c.duration * 24:.2f} ± {c.duration_err * 24:.2g} h",
+        f"depth {_measured(c.depth * 1e6, c.depth_err * 1e6)} ppm",
+        f"duration {_measured(c.duration * 24, c.duration_err * 24)} h",
         f"S/N {c.snr:.1f} from {c.transits} event{'s' * (c.transits != 1)}",
     ]
     reasons = [REASONS[flag].format(v=c.vetting) for flag in c.flags] or ["passed every test"]
