@@ -15,6 +15,7 @@ from bankgen.grid import Grid
 from bankgen.lists import Territory, make_list, worst_loss
 from bankgen.model import kepler_duration
 from bankgen.sampling import Sampling
+from bankgen.times import period_in_days
 from bankgen.units import parse_bytes
 
 PERIOD_MIN = 0.25
@@ -51,8 +52,8 @@ class _Design:
 
 def build(
     time: ArrayLike,
-    period_min: float = PERIOD_MIN,
-    period_max: float | None = None,
+    period_min: float | str = PERIOD_MIN,
+    period_max: float | str | None = None,
     budget: int | str | None = None,
     ram: int | str | None = None,
     ensemble: str = "covering",
@@ -64,7 +65,7 @@ def build(
 
     Args:
         time: Only the spacing matters, so the bank also serves the same pattern at another date.
-        period_min: The shortest period, in days.
+        period_min: The shortest period: days, a Quantity, or text such as "12h".
         period_max: The longest. By default, the longest at which this sampling has a 10% chance
             of showing `min_transits` transits.
         budget: The most bytes of bank, as 16384 or "16KiB". Fewer bytes mean fewer templates.
@@ -86,7 +87,9 @@ def build(
             f"The densities must rise and lie from 1e-4 to 1e6 times the Sun's: {density}."
         )
     sampling = Sampling.of(time)
-    period_max = _longest_period(sampling, period_min, period_max, min_transits)
+    period_min = period_in_days(period_min)
+    asked = None if period_max is None else period_in_days(period_max)
+    period_max = _longest_period(sampling, period_min, asked, min_transits)
     cell = sampling.finest_cell(period_min)
     grid = Grid(
         sampling, cell, period_min, period_max, density[1] ** (-1 / 3), density[0] ** (-1 / 3)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from bankgen.errors import GridError
 from bankgen.layout import MIN_CELLS
 from bankgen.model import Floats, kepler_duration
+from bankgen.times import unwrap
 
 SLOWEST_CADENCE = 0.05
 """Days. Samples further apart are visits, not a time series."""
@@ -28,8 +29,9 @@ class Sampling:
 
     @classmethod
     def of(cls, time: ArrayLike) -> "Sampling":
+        numbers, days = unwrap(time)
         try:
-            times: Floats = np.ma.filled(np.ma.asarray(time, float), np.nan)
+            times: Floats = np.ma.filled(np.ma.asarray(numbers, float), np.nan) * days
         except (TypeError, ValueError) as error:
             raise GridError(f"The times are not numbers: {error}") from None
         if times.ndim != 1:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from bankgen.model import Floats
 from onboard import report
 from onboard.errors import InputError
+from onboard.samples import as_days
 from onboard.star import Fold, Periodogram, Star
-from onboard.times import as_days
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

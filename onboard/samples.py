@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bankgen import Bank
+from bankgen.errors import GridError
 from bankgen.model import Floats
+from bankgen.times import unwrap
 from onboard.errors import InputError
 
 TICKS_PER_CELL = 256
@@ -17,6 +19,14 @@ UNIT_FLUX = 2**24
 UNIT_WEIGHT = 256
 PROBES = 63
 """Samples that are looked at to choose a star's unit. The core measures the level itself."""
+
+
+def as_days(time: Any) -> Floats:
+    try:
+        numbers, days = unwrap(time)
+    except GridError as error:
+        raise InputError(str(error)) from None
+    return as_floats(numbers, "times") * days
 
 
 def as_floats(values: Any, name: str) -> Floats:

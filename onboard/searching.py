@@ -16,17 +16,18 @@ import bankgen
 from bankgen import Bank
 from bankgen.covering import PERIOD_MIN
 from bankgen.model import Floats
+from bankgen.times import period_in_days, zero_of
 from onboard.binding import Core, Options
 from onboard.errors import InputError
 from onboard.lightcurve import LightCurve
 from onboard.readers import read
 from onboard.readers.objects import is_in_magnitudes
 from onboard.results import Result
-from onboard.samples import Samples, Timeline, as_floats
+from onboard.samples import Samples, Timeline, as_days, as_floats
 from onboard.star import Star
-from onboard.times import as_days, zero_of
 
 BankLike = Bank | str | os.PathLike[str] | None
+Period = float | str | None
 
 BLOCK_SAMPLES = 2**16
 """Samples in one call of the core: enough to hide Python's share, and few enough for the cache."""
@@ -53,8 +54,8 @@ def search(
     flux: ArrayLike | None = None,
     flux_err: ArrayLike | None = None,
     bank: BankLike = None,
-    period_min: float | None = None,
-    period_max: float | None = None,
+    period_min: Period = None,
+    period_max: Period = None,
     magnitudes: bool = False,
     detrend: bool = True,
     false_alarm: float = 0.01,
@@ -68,8 +69,8 @@ def search(
         flux: In any unit, or relative and around zero. NaN and masked values are missing.
         flux_err: Only the ratios count; the noise itself is measured from the data.
         bank: A bank or the path of one. By default one is built for these times.
-        period_min: Days; 0.25 by default. A bank brings its own range.
-        period_max: Days; by default as long as two transits fit.
+        period_min: Days, a Quantity or text such as "12h"; 0.25 by default. A bank has its own.
+        period_max: Likewise; by default as long as two transits fit.
         magnitudes: `flux` and `flux_err` are magnitudes.
         detrend: False promises that the data are flat and their noise is white.
         false_alarm: The chance that noise alone gives a detection, per star, over the whole bank.
@@ -103,9 +104,7 @@ def _curve(time: Any, flux: ArrayLike, flux_err: ArrayLike | None, magnitudes: b
     times = _times(time)
     values = _like(times, flux, "fluxes").copy()
     errors = None if flux_err is None else _like(times, flux_err, "errors", scalar=True).copy()
-    return LightCurve(
-        times.copy(), values, errors, magnitudes or is_in_magnitudes(flux), zero_of(time)
-    )
+    return LightCurve(times, values, errors, magnitudes or is_in_magnitudes(flux), zero_of(time))
 
 
 @overload
@@ -122,8 +121,8 @@ def search_many(
     *,
     workers: int | None = None,
     executor: Executor | None = None,
-    period_min: float | None = None,
-    period_max: float | None = None,
+    period_min: Period = None,
+    period_max: Period = None,
     magnitudes: bool = False,
     detrend: bool = True,
     false_alarm: float = 0.01,
@@ -154,6 +153,11 @@ def search_many(
     if not isinstance(fluxes, Iterable):
         raise InputError("The fluxes must hold one row for each star.")
     chosen = _bank(bank, times, period_min, period_max)
+    if hasattr(fluxes, "iloc"):  # a pandas frame iterates over its columns' names
+        fluxes = np.asarray(fluxes)
+    magnitudes = magnitudes or is_in_magnitudes(
+        fluxes[0] if isinstance(fluxes, list) and fluxes else fluxes
+    )
     job = _Job(chosen, Timeline.of(times, chosen), options, magnitudes)
     size = max(BLOCK_SAMPLES // len(times), 1)
     if isinstance(fluxes, Sized):
@@ -227,18 +231,15 @@ def _like(times: Floats, values: ArrayLike, name: str, scalar: bool = False) -> 
     return array
 
 
-def _bank(
-    bank: BankLike, times: Floats, period_min: float | None, period_max: float | None
-) -> Bank:
-    if bank is None:
-        try:
-            return bankgen.build(
-                times, PERIOD_MIN if period_min is None else period_min, period_max
-            )
-        except bankgen.GridError as error:
-            raise InputError(str(error)) from None
+def _bank(bank: BankLike, times: Floats, period_min: Period, period_max: Period) -> Bank:
+    try:
+        least, most = (None if p is None else period_in_days(p) for p in (period_min, period_max))
+        if bank is None:
+            return bankgen.build(times, PERIOD_MIN if least is None else least, most)
+    except bankgen.GridError as error:
+        raise InputError(str(error)) from None
     loaded = bank if isinstance(bank, Bank) else bankgen.load(bank)
-    for asked, fixed in ((period_min, loaded.period_min), (period_max, loaded.period_max)):
+    for asked, fixed in ((least, loaded.period_min), (most, loaded.period_max)):
         if asked is not None and not math.isclose(asked, fixed, rel_tol=1e-6):
             raise InputError(
                 f"The bank fixes the periods at {loaded.period_min:g} to {loaded.period_max:g} "

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bankgen.model import Floats
+from bankgen.times import DAY_FORMATS
 from onboard.errors import InputError
 from onboard.lightcurve import LightCurve, scatter, stitch
 from onboard.readers import missions
 from onboard.readers.table import Table
-from onboard.times import DAY_FORMATS
 
 _TIME = r"(^|_)(time|t|date|datetime|timestamp|barytime|tmid|days?|(b|h|m|r|bt|bk|bm|hm)?jd)(_|$)"
 _ERROR = r"err|(^|_)(e|d|sig|sigma|std|sd|unc|uncertainty)(_|$|flux|mag)"

@@ -28,6 +28,12 @@ def read_fits(data: bytes) -> Table:
     return table
 
 
+def _values(hdu: Any, column: Any) -> np.ndarray:
+    """A time may be stored as two doubles that add up to it, as astropy does."""
+    values = np.array(hdu.data[column.name])
+    return values.sum(axis=1) if column.coord_type and column.format == "2D" else values
+
+
 def _table(primary: Any, hdu: Any) -> Table:
     def card(name: str, default: Any) -> Any:
         return hdu.header.get(name, primary.get(name)) or default
@@ -35,7 +41,7 @@ def _table(primary: Any, hdu: Any) -> Table:
     names = list(hdu.columns.names)
     table = Table(
         names,
-        [np.array(hdu.data[name]) for name in names],
+        [_values(hdu, column) for column in hdu.columns],
         {k: str(column.unit) for k, column in enumerate(hdu.columns) if column.unit},
         mission=str(card("TELESCOP", "")).strip().lower(),
         time_offset=float(card("BJDREFI", 0)) + float(card("BJDREFF", 0)),

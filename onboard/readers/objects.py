@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from bankgen.times import zero_of
 from onboard.errors import InputError
 from onboard.lightcurve import LightCurve
 from onboard.readers.table import Table
-from onboard.samples import as_floats
-from onboard.times import as_days, zero_of
+from onboard.samples import as_days, as_floats
 
 
 def is_in_magnitudes(values: Any) -> bool:
@@ -25,7 +25,12 @@ def from_lightkurve(curve: Any) -> LightCurve:
 
 
 def table_of(source: Any) -> Table:
-    """From an astropy Table or TimeSeries, a pandas DataFrame, a record array or a dict."""
+    """From an astropy Table or TimeSeries, a pandas frame or series, a record array or a dict."""
+    if hasattr(source, "time_bin_center"):
+        columns = {name: source[name] for name in source.colnames if "time_bin" not in name}
+        source = {"time": source.time_bin_center, **columns}
+    if hasattr(source, "to_frame"):
+        source = source.to_frame(source.name or "flux")
     if hasattr(source, "reset_index"):
         dated = source.index.dtype.kind in "Mm"
         source = source.rename_axis(source.index.name or "time" if dated else source.index.name)

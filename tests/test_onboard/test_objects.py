@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy import units
+from astropy.table import QTable
 from astropy.time import Time
-from astropy.timeseries import TimeSeries
+from astropy.timeseries import BinnedTimeSeries, TimeSeries
 from support.stars import SIGMA, TIME, dips, noise, wave
 
+import bankgen
 import onboard
 from onboard import binding, sheet
 
@@ -50,6 +52,16 @@ SOURCES = {
         lambda: (TimeSeries(time=Time(JD, format="jd"), data={"flux": STAR}),),
         2458400,
     ),
+    "binned time series": (
+        lambda: (
+            BinnedTimeSeries(
+                time_bin_start=Time(JD - 1 / 100, format="jd"),
+                time_bin_size=units.day / 50,
+                data={"flux": STAR},
+            ),
+        ),
+        2458400,
+    ),
     "Time as text": (lambda: (Time(Time(JD, format="jd").isot), STAR), 2458400),
     "quantities": (lambda: (TIME * 24 * units.hour, (12 - 2.5 * np.log10(STAR)) * units.mag), 0),
     "frame": (lambda: (pd.DataFrame({"Flux": STAR, "time": TIME}),), 0),
@@ -59,6 +71,7 @@ SOURCES = {
     ),
     "frame on dates": (lambda: (pd.DataFrame({"flux": STAR}, index=DATES),), 2458400),
     "series": (lambda: (pd.Series(DATES), pd.Series(STAR)), 2458400),
+    "one series on dates": (lambda: (pd.Series(STAR, index=DATES),), 2458400),
     "dict": (lambda: ({"time": TIME, "flux": STAR},), 0),
 }
 
@@ -75,6 +88,39 @@ def test_each_object_gives_the_arrays_result_in_its_own_time(kind, result):
     assert found.period == pytest.approx(clean.period, abs=clean.period_err)
     assert found.epoch - offset == pytest.approx(clean.epoch, abs=clean.epoch_err)
     assert found.depth == pytest.approx(clean.depth, abs=clean.depth_err)
+
+
+@pytest.mark.parametrize("name", ["star.fits", "star.ecsv"])
+def test_a_time_that_astropy_saved_is_read(tmp_path, name):
+    QTable({"time": Time(JD, format="jd"), "flux": STAR}).write(tmp_path / name)
+    assert onboard.read(tmp_path / name).time == pytest.approx(JD, rel=0, abs=1e-8)
+
+
+@pytest.mark.parametrize("periods", [(12 * units.hour, 5 * units.day), ("12h", "5")])
+def test_periods_and_a_banks_times_may_carry_units(periods):
+    bank = bankgen.build(TIME, 0.5, 5)
+    for time in (TIME * 24 * units.hour, Time(TIME + 58400, format="mjd")):
+        built = bankgen.build(time, *periods)
+        assert (built.cells, built.period_min, built.period_max) == (bank.cells, 0.5, 5)
+    asked = dict(zip(("period_min", "period_max"), periods, strict=True))
+    expected = onboard.search(TIME, STAR, bank=bank)
+    assert onboard.search(TIME, STAR, **asked) == expected
+    assert onboard.search_many(TIME, [STAR], bank=bank, **asked) == [expected]
+
+
+@pytest.mark.parametrize("period", [3 * units.km, "soon", [1, 2]])
+def test_a_period_that_is_no_time_is_refused(period):
+    with pytest.raises(onboard.InputError, match=r"not a (period|unit of time)"):
+        onboard.search(TIME, STAR, period_min=period)
+
+
+def test_many_stars_may_be_a_frame_or_carry_magnitudes():
+    magnitudes = -2.5 * np.log10([STAR]) + 12
+    expected = onboard.search_many(TIME, magnitudes, magnitudes=True)
+    assert expected[0].detected
+    assert onboard.search_many(TIME, magnitudes * units.mag) == expected
+    assert onboard.search_many(TIME, [magnitudes[0] * units.mag]) == expected
+    assert onboard.search_many(TIME, pd.DataFrame(magnitudes), magnitudes=True) == expected
 
 
 def test_a_path_is_read(tmp_path, result):
