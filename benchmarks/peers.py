@@ -56,7 +56,8 @@ def gerbls_search(field: Field, flux: Floats) -> tuple[Floats, Floats]:
     search.setup(data, *field.periods, durations=field.durations.tolist(), **settings)
     search.run(verbose=False)
     found = gerbls.pyBLSAnalyzer(search)
-    return np.asarray(found.P), np.nan_to_num(found.snr)
+    # On sparse data a few periods get an infinite S/N, which would hide the real peak.
+    return np.asarray(found.P), np.nan_to_num(found.snr, posinf=0, neginf=0)
 
 
 def astropy_search(field: Field, flux: Floats) -> tuple[Floats, Floats]:
