@@ -107,7 +107,7 @@ class Work:
     templates: int = 0
     """Of those, the ones that passed the Y filter and were scored on the full data."""
     stop: Literal["confident", "limit"] = "confident"
-    """Why the first loop ended: no fiducial that was left could win, or 100 had been visited."""
+    """Why the first loop ended: no fiducial that was left could win, or the limit was reached."""
     rounds: int = 0
     """Scans of the bank: one, and one more for each signal that was removed."""
     units: int = 0

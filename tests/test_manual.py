@@ -11,15 +11,10 @@ import pytest
 from astropy.io import fits
 from support.native import ROOT, compile_c
 from support.stars import SIGMA, TIME, dips, noise
-from support.tools import require
+from support.tools import require, require_target
 
 PAGES = [ROOT / "README.md", ROOT / "memory_budget.md", *sorted(ROOT.glob("docs/*.md"))]
 FLUX = 900 * (noise() - dips(depth=3e-3))
-TOOLS = {
-    "cmake ": ("cmake", "cmake"),
-    "leon3": ("qemu-system-sparc", "gcc-sparc64-linux-gnu qemu-system-sparc"),
-    "cortex-m3": ("qemu-system-arm", "gcc-arm-none-eabi qemu-system-arm"),
-}
 
 
 def examples(page):
@@ -61,9 +56,11 @@ def test_the_examples_run(page, folder):
     code = {"sh": [], "python": [], "c": []}
     for language, text in examples(page):
         code[language].append(text)
-    for word, (tool, packages) in TOOLS.items():
-        if word in "".join(code["sh"]):
-            require(tool, packages=packages)
+    shell = "".join(code["sh"])
+    if "cmake " in shell:
+        require("cmake", packages="cmake")
+    for name in re.findall(r"--target (\S+)", shell):
+        require_target(name)
     for script in code["sh"]:
         run(["sh", "-ec", script], folder)
     run([sys.executable, "-c", "\n".join(code["python"])], folder)

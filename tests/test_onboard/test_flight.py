@@ -6,21 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.stars import SIGMA, TIME, decay, dips, noise, wave
-from support.tools import require
+from support.tools import require, require_target
 
 import bankgen
 import onboard
 from onboard import flight
 from onboard.cli import main
 from onboard.errors import ToolError
-from onboard.flight import stack, targets, toolchain
+from onboard.flight import stack, toolchain
 
 BOARDS = ["leon3", "cortex-m3", "rv32"]
-
-
-def require_target(name):
-    target = targets.TARGETS[name]
-    require(*target.missing_tools(), packages=target.packages)
 
 
 @functools.cache
