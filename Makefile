@@ -12,7 +12,7 @@ demo: .venv/installed
 	$(BIN)/onboard demo
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/lint-tools
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bankgen import Bank
 from bankgen.errors import GridError
@@ -41,6 +41,16 @@ def as_floats(values: Any, name: str) -> Floats:
         return np.asarray(values, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {name} are not an array of numbers: {error}.") from None
+
+
+def along(times: Floats, values: ArrayLike, name: str, scalar: bool = False) -> Floats:
+    """One value for each time."""
+    array = as_floats(values, name)
+    if scalar and array.ndim == 0:
+        return np.full(len(times), array)
+    if array.shape != times.shape:
+        raise InputError(f"There are {len(times)} times, but the {name} have shape {array.shape}.")
+    return array
 
 
 @dataclass(frozen=True)

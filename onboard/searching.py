@@ -1,12 +1,10 @@
-"""`search` and `search_many`: check the input, hand it to the core, and keep the order."""
+"""`search` and `search_many`: check the input, and hand it to the core."""
 
 import math
 import os
-from collections import deque
-from collections.abc import Iterable, Iterator, Sized
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -23,30 +21,12 @@ from onboard.lightcurve import LightCurve
 from onboard.readers import read
 from onboard.readers.objects import is_in_magnitudes
 from onboard.results import Result
-from onboard.samples import Samples, Timeline, as_days, as_floats
+from onboard.samples import Timeline, along, as_days
 from onboard.star import Star
+from onboard.streaming import Job, stream
 
 BankLike = Bank | str | os.PathLike[str] | None
 Period = float | str | None
-
-BLOCK_SAMPLES = 2**16
-"""Samples in one call of the core: enough to hide Python's share, and few enough for the cache."""
-
-
-@dataclass(frozen=True)
-class _Job:
-    """What the stars of one call share. It can be sent to another process."""
-
-    bank: Bank
-    timeline: Timeline
-    options: Options
-    magnitudes: bool
-
-    def __call__(self, flux: Floats, flux_err: Floats | None) -> list[Result]:
-        order = self.timeline.order
-        errors = None if flux_err is None else flux_err[:, order]
-        samples = Samples.of(flux[:, order], errors, self.magnitudes)
-        return Core(self.bank).search(self.timeline, samples, self.options)
 
 
 def search(
@@ -102,8 +82,8 @@ def search(
 def _curve(time: Any, flux: ArrayLike, flux_err: ArrayLike | None, magnitudes: bool) -> LightCurve:
     """With copies, since the result keeps them."""
     times = _times(time)
-    values = _like(times, flux, "fluxes").copy()
-    errors = None if flux_err is None else _like(times, flux_err, "errors", scalar=True).copy()
+    values = along(times, flux, "fluxes").copy()
+    errors = None if flux_err is None else along(times, flux_err, "errors", scalar=True).copy()
     return LightCurve(times, values, errors, magnitudes or is_in_magnitudes(flux), zero_of(time))
 
 
@@ -142,75 +122,14 @@ def search_many(
     """
     options = Options(false_alarm, max_planets, detrend)
     times = _times(time)
-    if workers is None:
-        workers = (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
-    if workers < 1:
-        raise InputError(f"workers must be 1 or more, not {workers}.")
-    if not isinstance(fluxes, Iterable):
-        raise InputError("The fluxes must hold one row for each star.")
     chosen = _bank(bank, times, period_min, period_max)
     if hasattr(fluxes, "iloc"):  # a pandas frame iterates over its columns' names
         fluxes = np.asarray(fluxes)
     magnitudes = magnitudes or is_in_magnitudes(
         fluxes[0] if isinstance(fluxes, list) and fluxes else fluxes
     )
-    job = _Job(chosen, Timeline.of(times, chosen), options, magnitudes)
-    size = max(BLOCK_SAMPLES // len(times), 1)
-    if isinstance(fluxes, Sized):
-        size = max(min(size, math.ceil(len(fluxes) / workers)), 1)
-    results = _run(job, _blocks(times, fluxes, flux_err, size), workers, executor)
-    return (
-        list(results)
-        if isinstance(fluxes, Sized) and not isinstance(fluxes, np.memmap)
-        else results
-    )
-
-
-def _blocks(
-    times: Floats, fluxes: Iterable[ArrayLike], flux_err: Any, size: int
-) -> Iterator[tuple[Floats, Floats | None]]:
-    shared = None
-    if flux_err is not None and not isinstance(flux_err, Iterator) and np.ndim(flux_err) < 2:
-        shared, flux_err = _like(times, flux_err, "errors", scalar=True), None
-    stars, errors = enumerate(fluxes), iter(() if flux_err is None else flux_err)
-    while block := [_like(times, row, f"fluxes of star {k}") for k, row in islice(stars, size)]:
-        rows = [_like(times, row, "errors") for row in islice(errors, len(block))]
-        if flux_err is not None and len(rows) < len(block):
-            raise InputError("There are fewer rows of errors than of fluxes.")
-        rows = rows if shared is None else [shared] * len(block)
-        yield np.array(block), np.array(rows) if rows else None
-    if next(errors, None) is not None:
-        raise InputError("There are more rows of errors than of fluxes.")
-
-
-def _run(
-    job: _Job,
-    blocks: Iterator[tuple[Floats, Floats | None]],
-    workers: int,
-    executor: Executor | None,
-) -> Iterator[Result]:
-    if executor is None and workers == 1:
-        for block in blocks:
-            yield from job(*block)
-        return
-    pool = executor or ThreadPoolExecutor(workers)
-    pending: deque[Future[list[Result]]] = deque()
-    try:
-        for block in blocks:
-            pending.append(pool.submit(job, *block))
-            if len(pending) > 3 * workers:
-                yield from pending.popleft().result()
-        while pending:
-            yield from pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
-        if executor is None:
-            pool.shutdown()
+    job = Job(chosen, Timeline.of(times, chosen), options, magnitudes)
+    return stream(job, times, fluxes, flux_err, workers, executor)
 
 
 def _times(time: ArrayLike) -> Floats:
@@ -220,15 +139,6 @@ def _times(time: ArrayLike) -> Floats:
             f"The times must be a flat list that is not empty, not of shape {times.shape}."
         )
     return times
-
-
-def _like(times: Floats, values: ArrayLike, name: str, scalar: bool = False) -> Floats:
-    array = as_floats(values, name)
-    if scalar and array.ndim == 0:
-        return np.full(len(times), array)
-    if array.shape != times.shape:
-        raise InputError(f"There are {len(times)} times, but the {name} have shape {array.shape}.")
-    return array
 
 
 def _bank(bank: BankLike, times: Floats, period_min: Period, period_max: Period) -> Bank:

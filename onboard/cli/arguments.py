@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from bankgen.units import parse_bytes, parse_days, parse_hertz
 from onboard import InputError, LightCurve, read
+from onboard.binding import Options
 
 T = TypeVar("T")
 
@@ -72,6 +73,17 @@ def add_search_options(parser: argparse.ArgumentParser, max_planets: int) -> Non
     parser.add_argument(
         "--no-detrend", action="store_true", help="the data are flat and the noise is white"
     )
+
+
+def search_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `search` that the flags of `add_search_options` set, checked."""
+    settings = {
+        "false_alarm": options.false_alarm,
+        "max_planets": options.max_planets,
+        "detrend": not options.no_detrend,
+    }
+    Options(**settings)
+    return settings
 
 
 def read_curve(path: str, options: argparse.Namespace) -> LightCurve:

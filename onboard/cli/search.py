@@ -11,7 +11,6 @@ from urllib.parse import quote
 import bankgen
 from bankgen.atomic import write_atomically
 from onboard import InputError, LightCurve, Result, report, search, stitch
-from onboard.binding import Options
 from onboard.cli import arguments
 from onboard.cli.batch import Journal, Shelf, find_files, stamp
 from onboard.cli.terminal import complain, plain, print_table
@@ -90,7 +89,7 @@ def _write(path: str, text: str) -> None:
 
 def _check_outputs(options: argparse.Namespace, outputs: list[str], files: list[str]) -> None:
     """Before any work is done that a mistake here would waste."""
-    Options(options.false_alarm, options.max_planets)
+    arguments.search_settings(options)
     if options.out and Path(options.out).suffix.lower() not in report.FORMATS:
         raise InputError(f"{options.out}: --out must end in .csv, .ecsv or .jsonl.")
     for path in outputs:
@@ -170,9 +169,7 @@ class _Searcher:
             bank=self.bank or shelved,
             period_min=None if shelved else options.period_min,
             period_max=None if shelved else options.period_max,
-            detrend=not options.no_detrend,
-            false_alarm=options.false_alarm,
-            max_planets=options.max_planets,
+            **arguments.search_settings(options),
         )
         if result.star and not (self.bank or shelved):
             self.shelf.keep(curve.time, result.star.bank)
