@@ -1,0 +1,1 @@
+"""The experiments and figures of Protopapas, Jimenez & Alcock (2005)."""
