@@ -17,7 +17,8 @@ static bool find_pairs(ob_search *s)
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, OB_UNIT_CELLS, &r);
     uint32_t history = (r.from == 0) ? 0U : n->history;
-    for (int32_t i = r.from; i < r.to; i++) {
+    for (int32_t i = OB_AHEAD_WITH(s, find_pairs, r.from, r.to, &history); i < r.to;
+         i = OB_AHEAD_WITH(s, find_pairs, i + 1, r.to, &history)) {
         uint32_t marks = s->cell.marks[i];
         uint32_t real = ((marks & OB_FILLED) == 0U) ? 1U : 0U;
         history =
@@ -71,12 +72,12 @@ static bool fit_next_order(ob_search *s)
     const uint32_t *pairs = &s->cell.table[m];
     uint32_t wanted = 2U << m;
     int32_t reflection = n->reflection;
-    uint64_t alike = 0U, unlike = 0U;
-    int32_t count = 0;
+    ob_error_totals totals = {0U, 0U, 0};
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells - m, OB_UNIT_CELLS, &r);
-    int32_t earlier = (r.from > 0) ? backward[r.from - 1] : 0;
-    for (int32_t i = r.from; i < r.to; i++) {
+    int32_t from = OB_AHEAD_WITH(s, fit_next_order, r.from, r.to, &totals);
+    int32_t earlier = (from > 0) ? backward[from - 1] : 0;
+    for (int32_t i = from; i < r.to; i++) {
         int32_t f = reflect(forward[i], backward[i], reflection);
         int32_t b = reflect(backward[i], forward[i], reflection);
         forward[i] = f;
@@ -84,15 +85,15 @@ static bool fit_next_order(ob_search *s)
         if ((pairs[i] & wanted) != 0U) {
             int32_t sum = (int32_t)((uint32_t)f + (uint32_t)earlier);
             int32_t difference = (int32_t)((uint32_t)f - (uint32_t)earlier);
-            alike += (uint64_t)ob_times(sum, sum);
-            unlike += (uint64_t)ob_times(difference, difference);
-            count++;
+            totals.alike += (uint64_t)ob_times(sum, sum);
+            totals.unlike += (uint64_t)ob_times(difference, difference);
+            totals.count++;
         }
         earlier = b;
     }
-    n->alike = ob_add((r.from == 0) ? 0 : n->alike, ob_int((int64_t)(alike >> 1)));
-    n->unlike = ob_add((r.from == 0) ? 0 : n->unlike, ob_int((int64_t)(unlike >> 1)));
-    n->pairs = ((r.from == 0) ? 0 : n->pairs) + count;
+    n->alike = ob_add((r.from == 0) ? 0 : n->alike, ob_int((int64_t)(totals.alike >> 1)));
+    n->unlike = ob_add((r.from == 0) ? 0 : n->unlike, ob_int((int64_t)(totals.unlike >> 1)));
+    n->pairs = ((r.from == 0) ? 0 : n->pairs) + totals.count;
     bool enough = (m < s->grid.order) && (n->pairs >= (PAIRS_PER_TAP * (m + 2)));
     if (last && enough) {
         ob_real reflection_real = ob_div(ob_sub(n->alike, n->unlike), ob_add(n->alike, n->unlike));

@@ -101,7 +101,8 @@ bool ob_bin_samples(ob_search *s)
     uint32_t before = in->last_time;
     int32_t wild = wild_level(star, in->sample, end);
     ob_status status = OB_BUSY;
-    for (uint32_t i = in->sample; (i < end) && (status == OB_BUSY); i++) {
+    uint32_t i = in->sample;
+    while ((i < end) && (status == OB_BUSY)) {
         uint32_t place = (i < (uint32_t)OB_MAX_CELLS) ? i : (uint32_t)OB_MAX_CELLS;
         uint32_t time = (star->time != NULL)
                             ? star->time[i]
@@ -116,10 +117,18 @@ bool ob_bin_samples(ob_search *s)
         } else if (((time != before) || !is_repeat(star, i))
                    && ((wild == INT32_MAX) || !is_wild(star, i, wild))) {
             add_sample(&s->cell, &in->bin, time, (uint32_t)star->flux[i], weight);
+            /* The kernel starts from the sample in the bin, and leaves its last one there. */
+            uint32_t ahead =
+                (wild == INT32_MAX)
+                    ? (uint32_t)OB_AHEAD_WITH(s, bin_samples, 0, (int32_t)(end - i) - 1, &i)
+                    : 0U;
+            i += ahead;
+            time = (ahead > 0U) ? ((in->bin.cell * OB_TICKS_PER_CELL) + in->bin.tick) : time;
         } else {
             /* a repeat, or a spike */
         }
         before = time;
+        i++;
     }
     in->sample = end;
     in->last_time = before;

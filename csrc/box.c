@@ -23,16 +23,13 @@ int32_t ob_walk_take(ob_search *s, ob_walk *walk)
 {
     const ob_range *runs = s->cell.runs;
     ob_time epoch = walk->epoch, period = walk->period;
-    int32_t rate = walk->rate, shift = walk->shift;
     int32_t next = walk->next, last = walk->last, run = walk->run;
     int32_t run_end = ob_min(run + OB_UNIT_EVENTS, s->ingest.runs);
     int32_t count = 0;
     while ((count < OB_UNIT_EVENTS) && ((next <= last) || (run < run_end))) {
         if (next > last) {
-            next = ob_max(
-                next,
-                ((int32_t)(ob_times((runs[run].from - walk->after) * 4, rate) >> 32) >> shift) + 1);
-            last = (int32_t)(ob_times((runs[run].to + walk->before) * 4, rate) >> 32) >> shift;
+            next = ob_max(next, ob_event_before(walk, runs[run].from - walk->after) + 1);
+            last = ob_event_before(walk, runs[run].to + walk->before);
             run++;
         }
         /* A night on the ground holds no, one or two events, at random. Writing two whatever the
@@ -85,14 +82,21 @@ static inline void sum_box(const ob_search *s, int32_t from, int32_t to, event_s
  * the variance of a box of whole cells. Both are measured, so the difference is given a floor. */
 static ob_real box_snr(const ob_search *s, ob_time width, const ob_score *score)
 {
-    ob_real weight = ob_int(score->weight);
-    ob_real whole = ob_mul(weight, ob_box_variance(s, width));
-    ob_real variance = ob_sub(whole, ob_mul(ob_int(score->softness), s->noise.box[0]));
-    if (!s->options.detrend) {
+    ob_real variance;
+    if (s->options.detrend) {
+        ob_real whole = ob_mul(ob_int(score->weight), ob_box_variance(s, width));
+        variance = ob_max(ob_sub(whole, ob_mul(ob_int(score->softness), s->noise.box[0])),
+                          ob_mul(whole, OB_SCALED(3, 3)));
+    } else {
         /* The star's level was taken from the same data. */
-        variance = ob_sub(variance, ob_mul(whole, ob_mul(weight, s->noise.level_share)));
+        int64_t total = s->noise.total_weight,
+                own = (score->weight < total) ? score->weight : total;
+        uint32_t share = ob_divide((uint64_t)own << 14, (uint32_t)(total >> 2) + 1U); /* Q16 */
+        int64_t rest = score->weight - score->softness - ((score->weight * share) >> 16);
+        variance =
+            ob_mul(ob_int(ob_clamp64(rest, (3 * score->weight) >> 3, INT64_MAX)), s->noise.box[0]);
     }
-    return ob_div(ob_int(score->sum), ob_sqrt(ob_max(variance, ob_mul(whole, OB_SCALED(3, 3)))));
+    return ob_div(ob_int(score->sum), ob_sqrt(variance));
 }
 
 static void note_event(ob_score *score, ob_time at, const event_sums *event)
@@ -122,22 +126,22 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
         score->top_square = 0;
     }
     int32_t count = ob_walk_take(s, &score->walk);
-    int64_t total = score->sum;
-    uint32_t weight = 0U, softness = 0U; /* of 64 boxes below 2^23 */
-    for (int32_t k = 0; k < count; k++) {
+    ob_event_totals totals = {width, 0, 0U, 0U};
+    for (int32_t k = by_event ? 0 : OB_AHEAD_WITH(s, score_box, 0, count, &totals); k < count;
+         k++) {
         event_sums event;
         int32_t start = (int32_t)(s->events[k] >> 24) - (width / 2);
         sum_box(s, start, start + width, &event);
-        total += event.sum;
-        weight += (uint32_t)event.weight;
-        softness += (uint32_t)event.softness;
+        totals.sum += event.sum;
+        totals.weight += (uint32_t)event.weight;
+        totals.softness += (uint32_t)event.softness;
         if (by_event && (event.weight > 0)) {
             note_event(score, s->events[k], &event);
         }
     }
-    score->sum = total;
-    score->weight += (int64_t)weight;
-    score->softness += (int64_t)softness;
+    score->sum += totals.sum;
+    score->weight += (int64_t)totals.weight;
+    score->softness += (int64_t)totals.softness;
     score->active = !score->walk.done;
     if (!score->active) {
         score->snr = box_snr(s, box->width, score);
@@ -173,21 +177,26 @@ bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool 
     ob_time centre = (r.from == 0) ? ob_first_event(box, half_width) : s->mark_centre;
     int32_t from = ob_cell_of((centre - half_width) + (OB_CELL / 2));
     int32_t to = ob_cell_of(centre + half_width + (OB_CELL / 2));
-    for (int32_t i = r.from; i < r.to; i++) {
-        while (i >= to) {
+    uint8_t *marks = s->cell.marks;
+    for (int32_t j = r.from; j < r.to; j++) {
+        marks[j] &= (uint8_t)~OB_HELD;
+    }
+    int32_t i = ob_max(from, r.from);
+    while (i < r.to) {
+        while (i < ob_min(to, r.to)) {
+            if (mask) {
+                s->cell.base[i] = 0U;
+            } else {
+                marks[i] |= OB_HELD;
+            }
+            i++;
+        }
+        if (i < r.to) {
             centre += box->period;
             from = ob_cell_of((centre - half_width) + (OB_CELL / 2));
             to = ob_cell_of(centre + half_width + (OB_CELL / 2));
+            i = ob_max(from, i);
         }
-        uint8_t marks = s->cell.marks[i] & (uint8_t)~OB_HELD;
-        if (i < from) {
-            /* between transits */
-        } else if (mask) {
-            s->cell.base[i] = 0U;
-        } else {
-            marks |= OB_HELD;
-        }
-        s->cell.marks[i] = marks;
     }
     s->mark_centre = centre;
     return last;

@@ -27,9 +27,14 @@ static bool find_level(ob_search *s)
     ob_noise_state *n = &s->noise;
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, 2 * OB_UNIT_CELLS, &r);
-    int64_t weight = (r.from == 0) ? 0 : n->total_weight;
-    int64_t dimming = (r.from == 0) ? 0 : n->total_dimming;
-    for (int32_t i = r.from; i < r.to; i++) {
+    if (r.from == 0) {
+        n->total_weight = 0;
+        n->total_dimming = 0;
+    }
+    int32_t from = OB_AHEAD(s, find_level, r.from, r.to);
+    int64_t weight = n->total_weight;
+    int64_t dimming = n->total_dimming;
+    for (int32_t i = from; i < r.to; i++) {
         if (ob_visible(s, i)) {
             weight += s->cell.base[i];
             dimming += (int64_t)s->cell.base[i] * s->cell.dimming[i];
@@ -58,9 +63,10 @@ static bool flatten(ob_search *s)
         c->sum[0] = 0U;
         c->weight_sum[0] = 0U;
     }
-    uint32_t sum = c->sum[r.from];
-    uint32_t weight_sum = c->weight_sum[r.from];
-    for (int32_t i = r.from; i < r.to; i++) {
+    int32_t from = OB_AHEAD(s, flatten, r.from, r.to);
+    uint32_t sum = c->sum[from];
+    uint32_t weight_sum = c->weight_sum[from];
+    for (int32_t i = from; i < r.to; i++) {
         if (ob_visible(s, i)) {
             int32_t weight = c->base[i];
             int32_t residual = c->dimming[i] - level;

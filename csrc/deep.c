@@ -8,11 +8,12 @@ static bool sum_residuals(ob_search *s)
 {
     ob_range r;
     bool last = ob_sweep(s, s->grid.cells, 2 * OB_UNIT_CELLS, &r);
-    uint32_t sum = (r.from == 0) ? 0U : s->cell.sum[r.from];
-    uint32_t weight_sum = (r.from == 0) ? 0U : s->cell.weight_sum[r.from];
-    s->cell.sum[r.from] = sum;
-    s->cell.weight_sum[r.from] = weight_sum;
-    for (int32_t i = r.from; i < r.to; i++) {
+    s->cell.sum[0] = 0U;
+    s->cell.weight_sum[0] = 0U;
+    int32_t from = OB_AHEAD(s, sum_residuals, r.from, r.to);
+    uint32_t sum = s->cell.sum[from];
+    uint32_t weight_sum = s->cell.weight_sum[from];
+    for (int32_t i = from; i < r.to; i++) {
         sum += (uint32_t)ob_saturate(
             ((int64_t)s->cell.residual[i] * s->cell.base[i]) >> (8 + OB_U_SHIFT), OB_U_MAX);
         weight_sum += s->cell.base[i];
@@ -27,7 +28,9 @@ static bool mark_dips(ob_search *s, int32_t width)
     uint32_t limit = (uint32_t)ob_to_fixed(ob_mul(s->noise.box[0], ob_int(DEEP_SQUARE)), 0) + 1U;
     ob_range r;
     bool last = ob_sweep(s, (s->grid.cells - width) + 1, OB_UNIT_CELLS, &r);
-    for (int32_t i = r.from; i < r.to; i++) {
+    ob_box_test test = {width, limit};
+    for (int32_t i = OB_AHEAD_WITH(s, pass_dips, r.from, r.to, &test); i < r.to;
+         i = OB_AHEAD_WITH(s, pass_dips, i + 1, r.to, &test)) {
         int32_t sum = (int32_t)(s->cell.sum[i + width] - s->cell.sum[i]);
         uint32_t weight = s->cell.weight_sum[i + width] - s->cell.weight_sum[i];
         if (ob_stands_out(sum, weight, limit)) {

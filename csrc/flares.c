@@ -6,7 +6,6 @@
 
 #define FLARE_SQUARE 18 /* squared S/N from which a brightening is a flare */
 #define SPIKE_SQUARE 25 /* and from which one low cell may be a spike */
-#define FLARE_WIDTHS 3  /* a flare is sought in boxes of 1, 2 and 4 cells */
 
 /* The level of the squared S/N of a box, with the box's sign. `noise` is its variance's level. */
 static int32_t strength(const ob_search *s, int32_t start, int32_t width, int32_t noise)
@@ -52,7 +51,7 @@ static void weigh_suspect(ob_search *s, int32_t i)
     int32_t level = strength(s, i, 1, noise);
     int32_t width = 1;
     bool is_spike = level >= ob_level(SPIKE_SQUARE);
-    for (int32_t k = 1; !is_spike && (k < ob_min(FLARE_WIDTHS, s->noise.widths)); k++) {
+    for (int32_t k = 1; !is_spike && (k < ob_min(OB_FLARE_WIDTHS, s->noise.widths)); k++) {
         int32_t brightening = strength(s, i, 1 << k, ob_real_level(s->noise.box[k]));
         width = (brightening < level) ? (1 << k) : width;
         level = ob_min(level, brightening);
@@ -79,21 +78,23 @@ bool ob_remove_flares(ob_search *s)
     const uint32_t *sum = s->cell.sum;
     const uint32_t *weight = s->cell.weight_sum;
     int32_t cells = s->grid.cells;
-    uint32_t limit[FLARE_WIDTHS];
-    for (int32_t k = 0; k < FLARE_WIDTHS; k++) {
+    uint32_t limit[OB_FLARE_WIDTHS];
+    for (int32_t k = 0; k < OB_FLARE_WIDTHS; k++) {
         ob_real variance = s->noise.box[ob_min(k, s->noise.widths - 1)];
         limit[k] = (uint32_t)ob_to_fixed(ob_mul(variance, OB_WHOLE(FLARE_SQUARE)), 0);
     }
     int32_t i = s->cursor;
     int32_t end = ob_min(i + OB_UNIT_CELLS, cells);
     bool suspect = false;
-    for (; (i < end) && !suspect; i++) {
+    while ((i < end) && !suspect) {
+        i = OB_AHEAD_WITH(s, pass_flares, i, end - 1, limit);
         int32_t second = ob_min(i + 2, cells), fourth = ob_min(i + 4, cells);
         suspect =
             ob_stands_out(ob_abs((int32_t)(sum[i + 1] - sum[i])), weight[i + 1] - weight[i],
                           limit[0])
             || ob_stands_out((int32_t)(sum[i] - sum[second]), weight[second] - weight[i], limit[1])
             || ob_stands_out((int32_t)(sum[i] - sum[fourth]), weight[fourth] - weight[i], limit[2]);
+        i++;
     }
     if (suspect) {
         weigh_suspect(s, i - 1);

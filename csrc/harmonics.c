@@ -62,7 +62,7 @@ bool ob_measure_sinusoids(ob_search *s)
         h->snr = 0;
         h->amplitude = 0;
     }
-    for (int32_t i = r.from; i < r.to; i++) {
+    for (int32_t i = OB_AHEAD_WITH(s, measure_sinusoids, r.from, r.to, &rate); i < r.to; i++) {
         if (has_data(s, i)) {
             uint32_t turn = turn_at(s, i, rate);
             int32_t residual = weighted_residual(s, i);

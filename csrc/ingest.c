@@ -3,7 +3,7 @@
 
 #define NOISE_BITS 11
 
-enum { CLEAR, BIN, ADD_UP, SURVEY, EDGES, SCATTER, SPIKES, RANGE, SCALE };
+enum { CLEAR, BIN, ADD_UP, WEIGHTS, SURVEY, EDGES, SCATTER, SPIKES, RANGE, SCALE };
 
 static bool clear(ob_search *s)
 {
@@ -47,31 +47,66 @@ static void end_stretch(ob_search *s, int32_t end, int32_t next)
     in->stretch = next;
 }
 
-/* Scales the weights to a mean of OB_UNIT_WEIGHT, and finds the runs and the breaks. */
+static bool scale_weights(ob_search *s)
+{
+    ob_ingest_state *in = &s->ingest;
+    ob_range r;
+    bool last = ob_sweep(s, in->occupied, 2 * OB_UNIT_CELLS, &r);
+    if (r.from == 0) {
+        ob_real mean = ob_div(ob_int(in->total_weight), ob_int(in->occupied));
+        in->weight_shift = ob_max(ob_bits((uint32_t)ob_to_fixed(mean, 0)) - 12, 0);
+        in->weight_factor =
+            ob_to_fixed(ob_div(OB_WHOLE(1), mean), 8 + OB_WEIGHT_BITS + in->weight_shift);
+    }
+    for (int32_t k = OB_AHEAD(s, scale_weights, r.from, r.to); k < r.to; k++) {
+        int32_t raw = (int32_t)(s->cell.weight_sum[k] >> in->weight_shift);
+        int64_t scaled = (ob_times(raw, in->weight_factor) + ((int32_t)1 << (OB_WEIGHT_BITS - 1)))
+                         >> OB_WEIGHT_BITS;
+        s->cell.base[s->cell.scratch[k]] = (uint16_t)ob_max(ob_saturate(scaled, OB_WEIGHT_MAX), 1);
+    }
+    return last;
+}
+
+/* The first listed cell from k that is more than `step` cells after the one before it, or `end`. */
+static int32_t next_gap(const ob_search *s, int32_t from, int32_t end, int32_t step)
+{
+    const int32_t *index = s->cell.scratch;
+    int32_t k = from;
+    while ((k > 0) && (k < end) && ((index[k] - index[k - 1]) <= step)) {
+        /* Sixteen cells that span so little have no such gap. */
+        bool dense = ((k + 16) <= end) && ((index[k + 15] - index[k - 1]) < (16 + step));
+        k += dense ? 16 : 1;
+    }
+    return k;
+}
+
+/* Ends the latest run, if there is one, before listed cell k. */
+static void end_run(ob_search *s, int32_t k)
+{
+    if (k > 0) {
+        ob_range *run = &s->cell.runs[s->ingest.runs - 1];
+        run->to = s->cell.scratch[k - 1] + 1;
+        s->ingest.covered += run->to - run->from;
+    }
+}
+
+/* Finds the runs and the breaks. */
 static bool survey(ob_search *s)
 {
     ob_ingest_state *in = &s->ingest;
     const int32_t *index = s->cell.scratch;
+    int32_t step = ob_min(OB_RUN_GAP, s->grid.day / 2) + 1;
     ob_range r;
     bool last = ob_sweep(s, in->occupied, OB_UNIT_CELLS, &r);
-    ob_real scale =
-        ob_div(ob_int((int64_t)in->occupied * OB_UNIT_WEIGHT), ob_int(in->total_weight));
-    uint32_t raw = 0U;
-    uint16_t scaled = 0U;
-    for (int32_t k = r.from; k < r.to; k++) {
+    for (int32_t k = next_gap(s, r.from, r.to, step); k < r.to;
+         k = next_gap(s, k + 1, r.to, step)) {
         int32_t i = index[k];
-        if (s->cell.weight_sum[k] != raw) {
-            raw = s->cell.weight_sum[k];
-            scaled =
-                (uint16_t)ob_clamp(ob_to_fixed(ob_mul(ob_int(raw), scale), 0), 1, OB_WEIGHT_MAX);
-        }
-        s->cell.base[i] = scaled;
         int32_t gap = (k == 0) ? INT32_MAX : (i - index[k - 1] - 1);
         if (gap > OB_RUN_GAP) {
+            end_run(s, k);
             s->cell.runs[in->runs].from = i;
             in->runs++;
         }
-        s->cell.runs[in->runs - 1].to = i + 1;
         if (k == 0) {
             in->stretch = i;
         } else if (gap > (s->grid.day / 2)) {
@@ -81,6 +116,7 @@ static bool survey(ob_search *s)
         }
     }
     if (last) {
+        end_run(s, in->occupied);
         end_stretch(s, index[in->occupied - 1] + 1, 0);
     }
     return last;
@@ -94,20 +130,20 @@ static bool mark_edges(ob_search *s)
     int32_t reach = ob_clamp(s->grid.day / 6, 2, OB_UNIT_CELLS);
     ob_range r;
     bool last = ob_sweep(s, in->occupied + 1, OB_UNIT_CELLS, &r);
-    for (int32_t k = r.from; k < r.to; k++) {
-        if ((k == 0) || (k == in->occupied) || ((index[k] - index[k - 1]) > reach)) {
-            int32_t from = k;
-            int32_t to = k;
-            while ((from > 0) && ((index[k - 1] - index[from - 1]) < reach)) {
-                from--;
-            }
-            while ((to < in->occupied) && ((index[to] - index[k]) < reach)) {
-                to++;
-            }
-            for (int32_t j = from; j < to; j++) {
-                in->edges += ((s->cell.marks[index[j]] & OB_EDGE) == 0U) ? 1 : 0;
-                s->cell.marks[index[j]] |= OB_EDGE;
-            }
+    int32_t end = ob_min(r.to, in->occupied);
+    for (int32_t k = next_gap(s, r.from, end, reach); k < r.to;
+         k = next_gap(s, k + 1, end, reach)) {
+        int32_t from = k;
+        int32_t to = k;
+        while ((from > 0) && ((index[k - 1] - index[from - 1]) < reach)) {
+            from--;
+        }
+        while ((to < in->occupied) && ((index[to] - index[k]) < reach)) {
+            to++;
+        }
+        for (int32_t j = from; j < to; j++) {
+            in->edges += ((s->cell.marks[index[j]] & OB_EDGE) == 0U) ? 1 : 0;
+            s->cell.marks[index[j]] |= OB_EDGE;
         }
     }
     return last;
@@ -123,7 +159,7 @@ static bool measure_scatter(ob_search *s)
     if (r.from == 0) {
         ob_spread_clear(&s->spread);
     }
-    for (int32_t k = r.from; k < r.to; k++) {
+    for (int32_t k = OB_AHEAD(s, measure_scatter, r.from, r.to); k < r.to; k++) {
         int32_t bend = (int32_t)flux[k + 1] - (int32_t)((flux[k] + flux[k + 2]) / 2U);
         int32_t level =
             ob_level_again(&memo, s->cell.base[s->cell.scratch[k + 1]]) - (8 * OB_OCTAVE);
@@ -141,11 +177,14 @@ static bool find_range(ob_search *s)
     ob_ingest_state *in = &s->ingest;
     ob_range r;
     bool last = ob_sweep(s, in->occupied, 2 * OB_UNIT_CELLS, &r);
+    const uint32_t *flux = s->cell.sum;
+    int32_t faintest = in->faintest;
     for (int32_t k = r.from; k < r.to; k++) {
-        if (s->cell.base[s->cell.scratch[k]] != 0U) {
-            in->faintest = ob_min(in->faintest, (int32_t)s->cell.sum[k]);
+        if (((int32_t)flux[k] < faintest) && (s->cell.base[s->cell.scratch[k]] != 0U)) {
+            faintest = (int32_t)flux[k];
         }
     }
+    in->faintest = faintest;
     if (last) {
         in->mean = (int32_t)ob_divide((uint64_t)in->total_flux, (uint32_t)in->occupied);
         int32_t noise = ob_to_fixed(ob_sqrt(in->scatter), 0);
@@ -174,7 +213,7 @@ static bool scale_cells(ob_search *s)
                      && (in->faintest < (in->mean - (64 * OB_ROUNDING)));
     ob_range r;
     bool last = ob_sweep(s, in->occupied, 2 * OB_UNIT_CELLS, &r);
-    for (int32_t k = r.from; k < r.to; k++) {
+    for (int32_t k = noiseless ? r.from : OB_AHEAD(s, scale_cells, r.from, r.to); k < r.to; k++) {
         int32_t dimming = (in->mean - (int32_t)s->cell.sum[k]) >> down;
         s->cell.dimming[s->cell.scratch[k]] = ob_saturate(
             ob_times(dimming, up) + (noiseless ? dither(s->cell.scratch[k]) : 0), OB_DIMMING_MAX);
@@ -196,6 +235,9 @@ bool ob_ingest(ob_search *s)
         break;
     case ADD_UP:
         finished = add_up(s);
+        break;
+    case WEIGHTS:
+        finished = scale_weights(s);
         break;
     case SURVEY:
         finished = survey(s);

@@ -7,7 +7,7 @@
 
 #define ONE 128 /* of D */
 #define AMPLITUDE_MAX 0x3FFFFFFF
-#define UNIT_ENTRIES 64U
+#define UNIT_ENTRIES 64
 
 enum { START, FAINTEST, LOOK_UP, PROJECT, FILTER, SCORE };
 
@@ -208,16 +208,23 @@ static bool filter(ob_search *s)
     ob_loop_state *loop = &s->loop;
     int32_t amplitude_q8 = amplitude(s) >> 8;
     bool passed = false;
-    for (uint32_t n = 0U; (n < UNIT_ENTRIES) && (loop->window > 0U) && !passed; n++) {
-        ob_entry entry;
-        loop->window--;
-        ob_read_entry(loop->band.list, loop->window, &entry);
-        passed = passes_filter(&entry, loop->y, amplitude_q8);
-        if (passed) {
-            place_template(s, &entry);
-            ob_count(&s->result.work.templates, 1U);
+    int32_t window = (int32_t)loop->window;
+    int32_t end = ob_min(window, UNIT_ENTRIES);
+    int32_t n = 0; /* entries from the window's top */
+    while ((n < end) && !passed) {
+        n = OB_AHEAD_WITH(s, pass_entries, n, end, &amplitude_q8);
+        if (n < end) {
+            ob_entry entry;
+            n++;
+            ob_read_entry(loop->band.list, (uint32_t)(window - n), &entry);
+            passed = passes_filter(&entry, loop->y, amplitude_q8);
+            if (passed) {
+                place_template(s, &entry);
+                ob_count(&s->result.work.templates, 1U);
+            }
         }
     }
+    loop->window -= (uint32_t)n;
     return passed;
 }
 

@@ -148,7 +148,9 @@ bool ob_measure_boxes(ob_search *s, int32_t width, int32_t stride, uint8_t avoid
         ob_spread_clear(&s->spread);
     }
     int32_t end = r.to * stride;
-    for (int32_t i = r.from * stride; i < end; i += stride) {
+    ob_box_sampling sampling = {width, stride, avoid};
+    for (int32_t i = OB_AHEAD_WITH(s, measure_boxes, r.from, r.to, &sampling) * stride; i < end;
+         i += stride) {
         uint32_t weight = weight_sum[i + width] - weight_sum[i];
         if ((weight > 0U)
             && ((avoid == 0U) || (((marks[i] | marks[(i + width) - 1]) & avoid) == 0U))) {

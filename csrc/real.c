@@ -6,6 +6,13 @@
 #define WIDE_DIVISION
 #endif
 
+/* Asks for a branch, where the compiler would work out both ways every time. */
+#ifdef __GNUC__
+#define OB_SELDOM(condition) (__builtin_expect((condition), 0) != 0)
+#else
+#define OB_SELDOM(condition) (condition)
+#endif
+
 #define LEADING_ONE 0x800000U
 #define BIAS 151 /* the value is the 24-bit mantissa times 2^(exponent - BIAS) */
 #define LN2_Q30 744261118
@@ -38,17 +45,22 @@ static inline int32_t exponent_of(ob_real a) { return ob_abs(a) >> 23; }
 /* From a mantissa of exactly 25 bits, of which the last is rounded away. `sign` is 0 or -1. */
 static inline ob_real pack(int32_t sign, uint32_t mantissa, int32_t exponent)
 {
-    int32_t size = (ob_clamp(exponent, 0, 254) * (int32_t)LEADING_ONE)
-                   + (int32_t)(((mantissa + 1U) >> 1) - LEADING_ONE);
-    return (((exponent > 0) ? size : 0) ^ sign) - sign;
+    uint32_t size = (((uint32_t)exponent - 1U) << 23) + ((mantissa + 1U) >> 1);
+    if (OB_SELDOM(((uint32_t)exponent - 1U) > 253U)) {
+        size = (exponent > 0) ? ((253U * LEADING_ONE) + ((mantissa + 1U) >> 1)) : 0U;
+    }
+    return ((int32_t)size ^ sign) - sign;
 }
 
 /* From a mantissa of any length, times 2^(exponent - BIAS). */
 static inline ob_real normalise(int32_t sign, uint32_t mantissa, int32_t exponent)
 {
-    int32_t bits = ob_bits(mantissa | 1U);
-    return pack(sign, (mantissa << (32 - bits)) >> 7,
-                (mantissa != 0U) ? ((exponent + bits) - 24) : 0);
+    ob_real result = 0;
+    if (mantissa != 0U) {
+        int32_t bits = ob_bits(mantissa);
+        result = pack(sign, (mantissa << (32 - bits)) >> 7, (exponent + bits) - 24);
+    }
+    return result;
 }
 
 ob_real ob_fixed(int64_t value, int32_t fractional_bits)
@@ -58,7 +70,7 @@ ob_real ob_fixed(int64_t value, int32_t fractional_bits)
     uint32_t high = (uint32_t)(size >> 32);
     uint32_t mantissa = (uint32_t)size;
     int32_t excess = 0;
-    if (high != 0U) {
+    if (OB_SELDOM(high != 0U)) {
         excess = ob_bits(high);
         mantissa = (high << (32 - excess)) | ((mantissa >> 1) >> (excess - 1));
     }
@@ -102,14 +114,16 @@ ob_real ob_add(ob_real a, ob_real b)
 static inline ob_real combine(ob_real a, ob_real b, uint32_t mantissa, int32_t exponent)
 {
     uint32_t carry = mantissa >> 25;
-    return pack((a ^ b) >> 31, mantissa >> carry,
-                ((a != 0) && (b != 0)) ? (exponent + (int32_t)carry) : 0);
+    return ((a != 0) && (b != 0))
+               ? pack((a ^ b) >> 31, mantissa >> carry, exponent + (int32_t)carry)
+               : 0;
 }
 
 ob_real ob_mul(ob_real a, ob_real b)
 {
-    uint64_t product = (uint64_t)(mantissa_of(a) << 5) * (mantissa_of(b) << 5);
-    return combine(a, b, (uint32_t)(product >> 32), (exponent_of(a) + exponent_of(b)) - 128);
+    uint64_t product = (uint64_t)(((uint32_t)ob_abs(a) << 8) | 0x80000000U)
+                       * (((uint32_t)ob_abs(b) << 8) | 0x80000000U);
+    return combine(a, b, (uint32_t)(product >> 32) >> 6, (exponent_of(a) + exponent_of(b)) - 128);
 }
 
 ob_real ob_div(ob_real a, ob_real b)

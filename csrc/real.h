@@ -96,7 +96,7 @@ extern const uint8_t ob_bits_in_byte[256];
 /* The number of bits in v: 0 for 0. */
 static inline int32_t ob_bits(uint32_t v)
 {
-#if defined(__GNUC__) && (defined(__x86_64__) || defined(__ARM_FEATURE_CLZ))
+#if defined(__GNUC__) && (defined(__x86_64__) || defined(__aarch64__) || defined(__ARM_FEATURE_CLZ))
     return (v == 0U) ? 0 : (32 - __builtin_clz(v));
 #else
     uint32_t rest = v;

@@ -3,13 +3,13 @@
  * A row's fiducials stand `stride` cells apart. The table holds the box that starts at every cell,
  * dealt out over `stride` lines, so one transit's boxes for a whole row lie side by side and
  * folding is adding contiguous words. Periods that hold no data are skipped. */
-#include "stages.h"
+#include "scan.h"
 
-#define NOISE_BITS                                                                \
-    4 /* a full box's noise is 8 to 16 in the table, unless a deep dip needs room \
-       */
+/* A full box's noise is 8 to 16 in the table, unless a deep dip needs room. */
+#define NOISE_BITS 4
+#define UNIT_BOXES 8192 /* that are added in a batch of short rows, at most */
 
-enum { START, BAND, CLEAR, FILL, EVENTS, FOLD, SIEVE, SORT };
+enum { START, BAND, CLEAR, FILL, SCALE, ROWS, SORT };
 
 void ob_use_kernels(ob_search *search, const ob_kernels *kernels) { search->kernels = kernels; }
 
@@ -29,7 +29,7 @@ static int32_t begin_band(ob_search *s)
 {
     ob_scan_state *scan = &s->scan;
     ob_band *band = &scan->band;
-    int32_t next = EVENTS;
+    int32_t next = SCALE;
     ob_read_band(s->bank, scan->band_index, band);
     scan->row = 0;
     scan->count = 0;
@@ -56,7 +56,7 @@ static bool clear_table(ob_search *s)
     uint32_t *table = s->cell.table;
     ob_range r;
     bool last = ob_sweep(s, s->scan.words, 8 * OB_UNIT_CELLS, &r);
-    for (int32_t i = r.from; i < r.to; i++) {
+    for (int32_t i = OB_AHEAD(s, clear_table, r.from, r.to); i < r.to; i++) {
         table[i] = 0U;
     }
     s->scan.run = 0;
@@ -124,7 +124,9 @@ static bool fill_table(ob_search *s)
     ob_range r;
     bool done = false;
     bool last = ob_sweep(s, run->to - from, OB_UNIT_CELLS, &r);
-    fill_boxes(s, from + r.from, from + r.to);
+    if (OB_AHEAD(s, fill_boxes, from + r.from, from + r.to) < (from + r.to)) {
+        fill_boxes(s, from + r.from, from + r.to);
+    }
     if (ob_advance(&scan->run, last, s->ingest.runs - 1)) {
         done = (scan->peak <= OB_BOX_SIGNAL_MAX) && (scan->heaviest <= (uint32_t)OB_BOX_WEIGHT_MAX);
         /* A little over the peak, so that rounding cannot overflow the second time. */
@@ -140,12 +142,6 @@ static bool fill_table(ob_search *s)
     return done;
 }
 
-/* The sieve's form of the shortlist's cutoff. */
-static void set_limit(ob_search *s)
-{
-    s->scan.limit = (uint32_t)ob_to_fixed(ob_div(s->scan.cutoff, s->scan.unit), 8);
-}
-
 static void set_unit(ob_search *s)
 {
     ob_scan_state *scan = &s->scan;
@@ -157,97 +153,18 @@ static void set_unit(ob_search *s)
         variance = ob_mul(variance, ob_max(ob_sub(OB_WHOLE(1), duty), OB_SCALED(1, 2)));
     }
     scan->unit = ob_div(ob_fixed(1, scan->weight_shift - (2 * scan->signal_shift)), variance);
-    set_limit(s);
+    ob_set_limit(s);
 }
 
-/* The next transits of the row's first fiducial. Its box starts at the middle cell, and each of
- * its transits at the nearest whole cell. */
-static void find_events(ob_search *s)
+static void set_batch(ob_search *s)
 {
-    ob_scan_state *scan = &s->scan;
-    const ob_band *band = &scan->band;
-    if (scan->count == 0) {
-        if (scan->row == 0) {
-            set_unit(s);
-        }
-        int64_t frequency = band->frequency + (scan->row * band->step);
-        ob_time period = ob_invert(frequency);
-        scan->count =
-            (int32_t)(((uint64_t)(uint32_t)ob_cell_of(period - 1) * scan->table.inverse) >> 31) + 1;
-        scan->more = false;
-        ob_walk_begin(&scan->walk, ((s->grid.cells / 2) * OB_CELL) + (OB_CELL / 2), period,
-                      frequency, 0, ((scan->count - 1) * band->stride) + band->width);
-    }
-    scan->events = ob_walk_take(s, &scan->walk);
-}
-
-static bool fold(ob_search *s)
-{
-    ob_scan_state *scan = &s->scan;
-    ob_range r;
-    ob_row row;
-    bool last = ob_sweep(s, scan->count, OB_UNIT_FIDUCIALS, &r);
-    row.first = r.from;
-    row.count = r.to - r.from;
-    row.more = scan->more;
-    row.signal = s->cell.row_signal;
-    row.weight = s->cell.row_weight;
-    if (s->kernels != NULL) {
-        s->kernels->fold(&scan->table, s->events, scan->events, &row);
-    } else {
-        ob_fold(&scan->table, s->events, scan->events, &row);
-    }
-    scan->more = scan->more || last;
-    return last;
-}
-
-/* Takes the next fiducial of the row that beats the cutoff, if a stretch of the row has one. */
-static bool sieve(ob_search *s)
-{
-    ob_scan_state *scan = &s->scan;
-    const int32_t *signal = s->cell.row_signal;
-    const uint32_t *weight = s->cell.row_weight;
-    int32_t end = ob_min(s->cursor + OB_UNIT_CELLS, scan->count);
-    int32_t j = (s->kernels != NULL)
-                    ? s->kernels->sieve(signal, weight, s->cursor, end, scan->limit)
-                    : ob_sieve(signal, weight, s->cursor, end, scan->limit);
-    if (j < end) {
-        ob_real square = ob_div(ob_int((int64_t)signal[j] * signal[j]), ob_int(weight[j]));
-        ob_shortlist_add(s, ob_mul(square, scan->unit), j);
-        if (scan->kept == s->grid.visits) {
-            set_limit(s);
-        }
-        j++;
-    }
-    s->cursor = (j < scan->count) ? j : 0;
-    return j == scan->count;
-}
-
-static int32_t end_row(ob_search *s)
-{
-    ob_scan_state *scan = &s->scan;
-    int32_t next = EVENTS;
-    scan->count = 0;
-    scan->row++;
-    if (scan->row == scan->band.rows) {
-        scan->band_index++;
-        next = (scan->band_index < scan->bands.to) ? BAND : SORT;
-    }
-    return next;
-}
-
-/* A short row is done in one unit. */
-static int32_t work_on_row(ob_search *s)
-{
-    int32_t phase = s->scan.phase;
-    if (phase == EVENTS) {
-        find_events(s);
-        phase = FOLD;
-    }
-    if ((phase == FOLD) && fold(s)) {
-        phase = s->scan.walk.done ? SIEVE : EVENTS;
-    }
-    return ((phase == SIEVE) && sieve(s)) ? end_row(s) : phase;
+    const ob_band *band = &s->scan.band;
+    int32_t runs = s->ingest.runs;
+    int32_t fiducials = ob_cell_of(ob_row_period(band, 0)) / band->stride;
+    int32_t events = ((s->ingest.covered + (runs * band->width))
+                      / ob_cell_of(ob_row_period(band, band->rows - 1)))
+                     + (2 * runs);
+    s->scan.batch = (UNIT_BOXES / (fiducials + OB_LANES)) / (events + OB_LANES);
 }
 
 bool ob_scan(ob_search *s)
@@ -271,12 +188,18 @@ bool ob_scan(ob_search *s)
         scan->phase = clear_table(s) ? FILL : CLEAR;
         break;
     case FILL:
-        scan->phase = fill_table(s) ? EVENTS : FILL;
+        scan->phase = fill_table(s) ? SCALE : FILL;
         break;
-    case EVENTS:
-    case FOLD:
-    case SIEVE:
-        scan->phase = work_on_row(s);
+    case SCALE:
+        set_unit(s);
+        set_batch(s);
+        scan->phase = ROWS;
+        break;
+    case ROWS:
+        if (ob_scan_rows(s)) {
+            scan->band_index++;
+            scan->phase = (scan->band_index < scan->bands.to) ? BAND : SORT;
+        }
         break;
     default:
         done = ob_advance(&scan->phase, ob_shortlist_sort(s), SORT);

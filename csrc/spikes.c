@@ -39,7 +39,8 @@ bool ob_remove_spikes(ob_search *s)
     int32_t end = s->ingest.occupied - 1;
     ob_range r;
     bool last = ob_sweep(s, s->ingest.occupied, OB_UNIT_CELLS / 2, &r);
-    for (int32_t k = r.from; k < r.to; k++) {
+    for (int32_t k = OB_AHEAD_WITH(s, pass_spikes, r.from, r.to, &screen); k < r.to;
+         k = OB_AHEAD_WITH(s, pass_spikes, k + 1, r.to, &screen)) {
         int32_t i = s->cell.scratch[k];
         uint32_t left = flux[(k > 0) ? (k - 1) : 1];
         uint32_t right = flux[(k < end) ? (k + 1) : (end - 1)];

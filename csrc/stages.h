@@ -2,8 +2,8 @@
 #ifndef OB_STAGES_H
 #define OB_STAGES_H
 
+#include "ahead.h"
 #include "bounds.h"
-#include "state.h"
 
 /* ingest.c and binning.c: samples to cells. They set the search's status on bad samples. */
 bool ob_bin_samples(ob_search *s);
@@ -67,6 +67,13 @@ bool ob_release(ob_search *s);
 /* box.c */
 void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int64_t frequency, int32_t before,
                    int32_t after);
+
+/* The number of the last event before this cell, counted from the walk's epoch. */
+static inline int32_t ob_event_before(const ob_walk *walk, int32_t cell)
+{
+    return (int32_t)(ob_times(cell * 4, walk->rate) >> 32) >> walk->shift;
+}
+
 int32_t ob_walk_take(ob_search *s, ob_walk *walk);
 bool ob_score_box(ob_search *s, const ob_box *box, bool by_event);
 void ob_drift(const ob_search *s, ob_box *box, ob_time shift);

@@ -21,6 +21,7 @@
 #define OB_DIMMING_MAX 0x800000   /* 2^23 */
 #define OB_RESIDUAL_MAX 0x2000000 /* 2^25: residuals and innovations */
 #define OB_WEIGHT_MAX 4095
+#define OB_WEIGHT_BITS 20 /* fractional bits of ob_ingest_state.weight_factor */
 #define OB_U_SHIFT 3      /* u is held as C^-1 x / 8 */
 #define OB_U_MAX 0x100000 /* 2^20, so that a box of OB_MAX_WIDTH + 1 cells fits int32_t */
 
@@ -93,6 +94,8 @@ typedef struct {
     uint32_t sample, last_time;
     ob_bin bin;
     int32_t occupied, runs, edges;
+    int32_t covered;                     /* cells in the runs */
+    int32_t weight_factor, weight_shift; /* bring the mean weight to OB_UNIT_WEIGHT */
     int64_t total_flux, total_weight;
     int32_t mean, faintest, shift; /* dimming = (mean - flux) * 2^shift */
     int32_t stretch;               /* first cell since the last long gap */
@@ -131,7 +134,8 @@ typedef struct {
 
 typedef struct {
     ob_range bands; /* the set in use */
-    int32_t phase, band_index, row, run;
+    int32_t phase, step, band_index, row, run;
+    int32_t batch; /* whole rows in a work unit, if they are that short */
     ob_band band;
     ob_table table;
     int32_t table_width, words;

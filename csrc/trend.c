@@ -153,15 +153,19 @@ bool ob_subtract_trend(ob_search *s)
     uint32_t hidden = s->noise.hidden;
     for (int32_t index = r.from / size; (index * size) < r.to; index++) {
         const int32_t *knot = &s->cell.knots[index];
-        /* The spline over this block is level + x (slope + x bend), for x from 0 to 1. Knots lie
-         * within 3 OB_DIMMING_MAX, so the residual stays within OB_RESIDUAL_MAX. */
-        int32_t level = (knot[0] + knot[1]) / 2, slope = knot[1] - knot[0];
-        int32_t bend = ((knot[2] - knot[1]) - slope) / 2;
-        int32_t from = ob_max(index * size, r.from), to = ob_min((index + 1) * size, r.to);
-        int32_t x = ((2 * (from - (index * size))) + 1) * half_step;
+        /* Knots lie within 3 OB_DIMMING_MAX, so the residual stays within OB_RESIDUAL_MAX. */
+        ob_spline spline;
+        spline.level = (knot[0] + knot[1]) / 2;
+        spline.slope = knot[1] - knot[0];
+        spline.bend = ((knot[2] - knot[1]) - spline.slope) / 2;
+        spline.start = index * size;
+        spline.half_step = half_step;
+        int32_t to = ob_min(spline.start + size, r.to);
+        int32_t from = OB_AHEAD_WITH(s, subtract_trend, ob_max(spline.start, r.from), to, &spline);
+        int32_t x = ((2 * (from - spline.start)) + 1) * half_step;
         for (int32_t i = from; i < to; i++) {
-            int32_t rise = slope + (int32_t)(ob_times(4 * bend, x) >> 32);
-            int32_t trend = level + (int32_t)(ob_times(4 * rise, x) >> 32);
+            int32_t rise = spline.slope + (int32_t)(ob_times(4 * spline.bend, x) >> 32);
+            int32_t trend = spline.level + (int32_t)(ob_times(4 * rise, x) >> 32);
             residual[i] =
                 ((base[i] != 0U) && ((marks[i] & hidden) == 0U)) ? (dimming[i] - trend) : 0;
             x += 2 * half_step;

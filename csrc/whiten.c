@@ -39,7 +39,8 @@ bool ob_link_cells(ob_search *s)
         n->last = -OB_MAX_ORDER;
         n->filled = 0;
     }
-    for (int32_t i = r.from; i < r.to; i++) {
+    for (int32_t i = OB_AHEAD(s, link_cells, r.from, r.to); i < r.to;
+         i = OB_AHEAD(s, link_cells, i + 1, r.to)) {
         marks[i] &= (uint8_t)~(OB_LIVE | OB_FILLED);
         if (ob_visible(s, i)) {
             int32_t gap = i - n->last - 1;
@@ -68,7 +69,8 @@ bool ob_innovate(ob_search *s)
     if ((r.from > 0) && ((marks[r.from - 1] & OB_LIVE) != 0U)) {
         age = ob_min(s->cell.age[r.from - 1] + 1, order);
     }
-    for (int32_t i = r.from; i < r.to; i++) {
+    for (int32_t i = OB_AHEAD(s, innovate, r.from, r.to); i < r.to;
+         i = OB_AHEAD(s, innovate, i + 1, r.to)) {
         int64_t sum = 0x80000; /* 25 products below 2^52 */
         s->cell.age[i] = (uint8_t)age;
         if ((marks[i] & OB_LIVE) != 0U) {
@@ -122,6 +124,10 @@ bool ob_fill_gaps(ob_search *s)
         int32_t i = s->cursor;
         int32_t end = ob_min(i + (4 * OB_UNIT_CELLS), s->grid.cells);
         const uint8_t *marks = s->cell.marks;
+        while (((i + 4) < end)
+               && (((marks[i] | marks[i + 1] | marks[i + 2] | marks[i + 3]) & OB_FILLED) == 0U)) {
+            i += 4;
+        }
         while ((i < end) && ((marks[i] & OB_FILLED) == 0U)) {
             i++;
         }
@@ -145,7 +151,7 @@ bool ob_weigh_innovations(ob_search *s, bool measure)
     if (measure && (r.from == 0)) {
         ob_spread_clear(&s->spread);
     }
-    for (int32_t i = r.from; i < r.to; i++) {
+    for (int32_t i = OB_AHEAD_WITH(s, weigh_innovations, r.from, r.to, &measure); i < r.to; i++) {
         if ((s->cell.marks[i] & OB_LIVE) != 0U) {
             int32_t weight = ob_innovation_weight(s, i);
             if (measure && (weight > 0) && ((s->cell.marks[i] & OB_FILLED) == 0U)) {
@@ -174,7 +180,8 @@ bool ob_sum_filtered(ob_search *s)
         s->cell.sum[0] = 0U;
         s->cell.weight_sum[0] = 0U;
     }
-    for (int32_t i = r.from; i < r.to; i++) {
+    for (int32_t i = OB_AHEAD(s, sum_filtered, r.from, r.to); i < r.to;
+         i = OB_AHEAD(s, sum_filtered, i + 1, r.to)) {
         int64_t sum = (int64_t)1 << (19 + OB_U_SHIFT); /* 25 products below 2^56 */
         uint32_t weight = 0U;
         if ((s->cell.marks[i] & (OB_LIVE | OB_FILLED)) == OB_LIVE) {

@@ -39,6 +39,7 @@ uint32_t ob_trace(ob_search *search, double *trend, double *periods, double *snr
     }
     while (search->stage == OB_STAGE_SCAN) {
         int32_t row = scan->row;
+        search->scan.batch = 0; /* one row at a time */
         (void)ob_step(search, 1U);
         if (scan->row > row) {
             ob_time period = ob_row_period(&scan->band, row);

@@ -14,7 +14,7 @@ FREESTANDING = "-ffreestanding -fno-pie -fno-stack-protector -fno-asynchronous-u
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror -Wcast-align=strict"
 FAST = "-O2 -fno-inline-functions -fno-schedule-insns"
 SMALL = "-Os"
-HOT_FILES = "autoregression box kernels noise real scan trapezoid trend whiten"
+HOT_FILES = "autoregression box noise real row scan trapezoid trend whiten"
 """These are compiled for speed, and the others for size."""
 
 

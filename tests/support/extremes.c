@@ -1,6 +1,37 @@
 /* Searches stars at the limits of the input types: extremes BANK SEED STARS. Prints how many were
- * searched to the end, and how many signals those held. */
+ * searched to the end, and how many signals those held; and on stderr how many items each vector
+ * kernel took from the portable code. */
+#include "ahead.h"
 #include "harness.h"
+
+#define KERNELS (sizeof(ob_kernels) / sizeof(ob_kernel *))
+#define EIGHT(m, a) m(a##0) m(a##1) m(a##2) m(a##3) m(a##4) m(a##5) m(a##6) m(a##7)
+#define EACH(m) EIGHT(m, 0) EIGHT(m, 01) EIGHT(m, 02) EIGHT(m, 03) EIGHT(m, 04)
+
+static ob_kernel *real_kernel[40];
+static long items[40];
+
+#define COUNTER(k)                                                                \
+    static int32_t count_##k(ob_search *s, int32_t from, int32_t to, void *extra) \
+    {                                                                             \
+        int32_t next = real_kernel[k](s, from, to, extra);                        \
+        items[k] += next - from;                                                  \
+        return next;                                                              \
+    }
+#define NAME(k) count_##k,
+EACH(COUNTER)
+
+static const ob_kernels *counted_kernels(void)
+{
+    static ob_kernel *const counters[] = {EACH(NAME)};
+    static ob_kernels kernels;
+    REQUIRE(KERNELS <= 40);
+    if (ob_vector_kernels() == NULL) {
+        return NULL;
+    }
+    memcpy(real_kernel, ob_vector_kernels(), sizeof kernels);
+    return memcpy(&kernels, counters, sizeof kernels);
+}
 
 static uint64_t state;
 
@@ -44,6 +75,7 @@ int main(int argc, char **argv)
     ob_bank bank;
     REQUIRE(ob_bank_open(&bank, bytes + 1, size) == OB_OK);
     state = strtoull(argv[2], NULL, 10);
+    kernels_to_test = counted_kernels;
     int searched = 0, signals = 0;
     for (int stars = atoi(argv[3]); stars > 0; stars--) {
         uint32_t per_cell = below(4) ? 1U : 1U + below(9), count = bank.cells * per_cell;
@@ -62,10 +94,15 @@ int main(int argc, char **argv)
             weight[i] = (i / per_cell) % day < night ? weight[i] : 0U;
         }
         make_flux(flux, time, count);
-        ob_star star = {count, (per_cell > 1U || below(2)) ? time : NULL, flux,
-                        below(4) ? weight : NULL};
-        ob_options options = {1U + (any() >> below(32)) / 2U, 1U + below(OB_MAX_PLANETS),
-                              below(4) != 0U};
+        ob_star star = {count, NULL, flux, NULL};
+        star.time = (per_cell > 1U || below(2)) ? time : NULL;
+        star.weight = below(4) ? weight : NULL;
+        ob_options options;
+        ob_default_options(&options);
+        options.false_alarm = any();
+        options.false_alarm = 1U + (options.false_alarm >> below(32)) / 2U;
+        options.max_planets = 1U + below(OB_MAX_PLANETS);
+        options.detrend = below(4) != 0U;
         ob_result result;
         if (search_twice(&bank, &star, &options, 1U + below(50), &result) == OB_OK) {
             searched++;
@@ -76,5 +113,8 @@ int main(int argc, char **argv)
         free(weight);
     }
     printf("%d %d\n", searched, signals);
+    for (size_t k = 0; k < KERNELS; k++) {
+        fprintf(stderr, " %ld", items[k]);
+    }
     return 0;
 }

@@ -60,6 +60,8 @@ static void release(guarded *g)
     free(g->search);
 }
 
+static const ob_kernels *(*kernels_to_test)(void) = ob_vector_kernels;
+
 /* Searches twice: in one step with the portable kernels, and in slices with the vector ones in
  * memory that held other junk. Both must agree, and stay under the ceiling. */
 static ob_status search_twice(const ob_bank *bank, const ob_star *star, const ob_options *options,
@@ -68,7 +70,7 @@ static ob_status search_twice(const ob_bank *bank, const ob_star *star, const ob
     guarded whole, sliced;
     guard(&whole, bank, 0x00);
     guard(&sliced, bank, 0xA7);
-    ob_use_kernels(sliced.search, ob_vector_kernels());
+    ob_use_kernels(sliced.search, kernels_to_test());
     REQUIRE(ob_start(whole.search, star, options) == OB_OK);
     REQUIRE(ob_start(sliced.search, star, options) == OB_OK);
     uint64_t ceiling = ob_work_ceiling(bank, options, star->count);
@@ -81,8 +83,8 @@ static ob_status search_twice(const ob_bank *bank, const ob_star *star, const ob
     if (status == OB_OK) {
         const ob_result *a = ob_get_result(whole.search), *b = ob_get_result(sliced.search);
         REQUIRE(a->count <= OB_MAX_CANDIDATES);
-        REQUIRE(memcmp(a, b, offsetof(ob_result, candidates) + a->count * sizeof(ob_candidate))
-                == 0);
+        size_t size = offsetof(ob_result, candidates) + a->count * sizeof(ob_candidate);
+        REQUIRE(memcmp(a, b, size) == 0);
         memcpy(answer, a, offsetof(ob_result, candidates));
     }
     release(&whole);

@@ -14,6 +14,7 @@ from onboard.samples import Samples, Timeline
 ROOT = Path(__file__).parents[2]
 CSRC = ROOT / "csrc"
 SOURCES = sorted(CSRC.glob("*.c"))
+VECTOR_SOURCES = sorted(CSRC.glob("host/vector*.c"))
 CC = os.environ.get("CC", "cc")
 CONDITION, SCAN, LOOP, REFINE, MEASURE, REMOVE, DONE = range(2, 9)
 

@@ -1,0 +1,121 @@
+/* What lanes.h needs of a processor, in AVX2. neon.h has the same functions. */
+#include <immintrin.h>
+
+#define RAW(v) ((__m256i)(v))
+
+INLINE lanes least(lanes a, lanes b) { return (lanes)_mm256_min_epi32(RAW(a), RAW(b)); }
+INLINE lanes most(lanes a, lanes b) { return (lanes)_mm256_max_epi32(RAW(a), RAW(b)); }
+
+INLINE lanes choose(lanes mask, lanes yes, lanes no)
+{
+    return (lanes)_mm256_blendv_epi8(RAW(no), RAW(yes), RAW(mask));
+}
+
+/* |v| as an unsigned number, and no less than `floor`. */
+INLINE lanes magnitude_from(lanes v, int32_t floor)
+{
+    return (lanes)_mm256_max_epu32(_mm256_abs_epi32(RAW(v)), RAW(all(floor)));
+}
+
+/* Bit k is lane k. */
+INLINE unsigned mask_bits(lanes mask) { return (unsigned)_mm256_movemask_ps((__m256)mask); }
+
+INLINE __m128i load_64(const void *from) { return _mm_loadl_epi64(from); }
+INLINE lanes load_u8(const uint8_t *from) { return (lanes)_mm256_cvtepu8_epi32(load_64(from)); }
+INLINE lanes load_i8(const int8_t *from) { return (lanes)_mm256_cvtepi8_epi32(load_64(from)); }
+
+INLINE lanes load_u16(const uint16_t *from)
+{
+    return (lanes)_mm256_cvtepu16_epi32(_mm_loadu_si128((const void *)from));
+}
+
+/* These two take values that fit. */
+INLINE __m128i shorts_of(lanes v)
+{
+    return _mm_packus_epi32(_mm256_castsi256_si128(RAW(v)), _mm256_extracti128_si256(RAW(v), 1));
+}
+INLINE void store_u16(uint16_t *to, lanes v) { _mm_storeu_si128((void *)to, shorts_of(v)); }
+INLINE void store_u8(void *to, lanes v)
+{
+    _mm_storel_epi64(to, _mm_packus_epi16(shorts_of(v), shorts_of(v)));
+}
+
+/* Words 0, 2, 4... and words 1, 3, 5... of two vectors' worth of memory. */
+INLINE void load_pairs(const void *from, lanes *even, lanes *odd)
+{
+    __m256 a = (__m256)load(from), b = (__m256)load((const uint8_t *)from + sizeof(lanes));
+    *even = (lanes)_mm256_permute4x64_epi64(RAW(_mm256_shuffle_ps(a, b, 0x88)), 0xD8);
+    *odd = (lanes)_mm256_permute4x64_epi64(RAW(_mm256_shuffle_ps(a, b, 0xDD)), 0xD8);
+}
+
+INLINE __m128 two_pairs(const uint32_t *words, const uint32_t *at)
+{
+    return _mm_loadh_pi((__m128)load_64(&words[at[0]]), (const void *)&words[at[1]]);
+}
+
+/* words[at[k]] and words[at[k] + 1]. The gather instruction is slower on many processors. */
+INLINE void gather_pairs(const uint32_t *words, const uint32_t *at, lanes *first, lanes *second)
+{
+    __m256 a = _mm256_set_m128(two_pairs(words, &at[4]), two_pairs(words, &at[0]));
+    __m256 b = _mm256_set_m128(two_pairs(words, &at[6]), two_pairs(words, &at[2]));
+    *first = (lanes)_mm256_shuffle_ps(a, b, 0x88);
+    *second = (lanes)_mm256_shuffle_ps(a, b, 0xDD);
+}
+
+INLINE lanes last_lane(lanes v) { return (lanes)_mm256_permutevar8x32_epi32(RAW(v), RAW(all(7))); }
+
+/* The last lane of `before`, then the lanes of v but its last. */
+INLINE lanes delay(lanes before, lanes v)
+{
+    __m256i middle = _mm256_permute2x128_si256(RAW(before), RAW(v), 0x21);
+    return (lanes)_mm256_alignr_epi8(RAW(v), middle, 12);
+}
+
+INLINE lanes running_sum(lanes v)
+{
+    __m256i sum = _mm256_add_epi32(RAW(v), _mm256_slli_si256(RAW(v), 4));
+    sum = _mm256_add_epi32(sum, _mm256_slli_si256(sum, 8));
+    __m256i ends = _mm256_shuffle_epi32(sum, 0xFF);
+    return (lanes)_mm256_add_epi32(sum, _mm256_permute2x128_si256(ends, ends, 0x08));
+}
+
+INLINE __m256i odd_lanes(lanes v) { return _mm256_shuffle_epi32(RAW(v), 0xF5); }
+
+INLINE wide multiply(lanes a, lanes b)
+{
+    return (wide){(longs)_mm256_mul_epi32(RAW(a), RAW(b)),
+                  (longs)_mm256_mul_epi32(odd_lanes(a), odd_lanes(b))};
+}
+
+INLINE wide multiply_unsigned(lanes a, lanes b)
+{
+    return (wide){(longs)_mm256_mul_epu32(RAW(a), RAW(b)),
+                  (longs)_mm256_mul_epu32(odd_lanes(a), odd_lanes(b))};
+}
+
+/* The low word of v >> bits, for up to 32 bits. */
+INLINE lanes narrow(wide v, int bits)
+{
+    return (lanes)_mm256_blend_epi32(RAW(v.a >> bits), RAW(v.b << (32 - bits)), 0xAA);
+}
+
+INLINE __m256i look_up_16(int quarter, __m256i index)
+{
+    __m128i part = _mm_loadu_si128((const void *)&ob_level_fraction[16 * quarter]);
+    return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(part), index);
+}
+
+/* ob_square_level(), for an unsigned v from 1 to 2^31. AVX2 cannot count leading zeros, but the
+ * conversion to a float does so, and is exact once only 24 bits are left. */
+INLINE lanes square_level(lanes v)
+{
+    lanes exact = v & ~((v > 0xFFFFFF) & 0xFF);
+    lanes bits = ((lanes)_mm256_cvtepi32_ps(RAW(exact)) >> 17) & 0x3FFF;
+    __m256i index = RAW((bits & 15) | -0x7F7F8000);
+    __m256 fifth = (__m256)((ulanes)bits << 27), sixth = (__m256)((ulanes)bits << 26);
+    __m256 low =
+        _mm256_blendv_ps((__m256)look_up_16(0, index), (__m256)look_up_16(1, index), fifth);
+    __m256 high =
+        _mm256_blendv_ps((__m256)look_up_16(2, index), (__m256)look_up_16(3, index), fifth);
+    return (bits & ~63) - (127 * 64) + (lanes)_mm256_blendv_ps(low, high, sixth);
+}

@@ -1,0 +1,181 @@
+/* Kernels of autoregression.c and whiten.c. */
+#include "lanes.h"
+
+#if OB_HAS_KERNELS
+
+/* Does visible cells that follow a visible one, and all that are not visible. */
+KERNEL int32_t ob_vector_link_cells(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    uint8_t *all_marks = s->cell.marks;
+    lanes before = all((s->noise.last == (from - 1)) ? -1 : 0);
+    int32_t i = from, taken = LANES;
+    (void)extra;
+    for (; (taken == LANES) && ((i + LANES) <= to); i += taken) {
+        lanes marks = load_u8(&all_marks[i]);
+        lanes seen = visible(s, load_u16(&s->cell.base[i]), marks);
+        store_u8(&all_marks[i], (marks & (0xFF ^ (OB_LIVE | OB_FILLED))) | (seen & OB_LIVE));
+        lanes plain = ~seen | delay(before, seen);
+        unsigned linked = mask_bits(seen);
+        if (!every(plain)) {
+            taken = leading(plain);
+            linked &= (1U << taken) - 1U;
+        }
+        s->noise.last = (linked != 0U) ? ((i + 31) - __builtin_clz(linked)) : s->noise.last;
+        before = seen;
+    }
+    return i;
+}
+
+/* Does cells that hold data and are neither wild nor deep. `extra` is the history. */
+KERNEL int32_t ob_vector_find_pairs(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    const ob_arrays c = s->cell;
+    uint32_t history = *(uint32_t *)extra;
+    ulanes shifts = (ulanes)counting(1), ones = ((ulanes)all(1) << shifts) - 1U;
+    int32_t i = from, taken = LANES;
+    for (; (taken == LANES) && ((i + LANES) <= to); i += taken) {
+        lanes marks = load_u8(&c.marks[i]) & (OB_LIVE | OB_FILLED | OB_WILD | OB_DEEP);
+        lanes residual = load(&c.residual[i]);
+        store(&c.sum[i], residual);
+        store(&c.weight_sum[i], residual);
+        if (every((marks & OB_LIVE) == 0)) {
+            store(&c.table[i], all(0));
+            history = 0U;
+        } else {
+            store(&c.table[i], (lanes)(((ulanes)all((int32_t)history) << shifts) | ones));
+            if (!every(marks == OB_LIVE)) {
+                taken = leading(marks == OB_LIVE);
+            }
+            history = (history << taken) | ((1U << taken) - 1U);
+        }
+    }
+    *(uint32_t *)extra = history;
+    return i;
+}
+
+INLINE lanes reflect(lanes error, lanes other, lanes reflection)
+{
+    return plus(error, ~left(upper(multiply(reflection, other)), 1));
+}
+
+KERNEL int32_t ob_vector_fit_next_order(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    ob_error_totals *totals = extra;
+    int32_t m = s->noise.order;
+    uint32_t *forward = &s->cell.sum[m], *backward = s->cell.weight_sum;
+    const uint32_t *pairs = &s->cell.table[m];
+    lanes reflection = all(s->noise.reflection), count = {0};
+    lanes before = all((from > 0) ? (int32_t)backward[from - 1] : 0);
+    longs alike = {0}, unlike = {0};
+    int32_t i = from;
+    for (; (i + LANES) <= to; i += LANES) {
+        lanes f = reflect(load(&forward[i]), load(&backward[i]), reflection);
+        lanes b = reflect(load(&backward[i]), load(&forward[i]), reflection);
+        lanes wanted = left(load(&pairs[i]), 30 - m) >> 31;
+        lanes earlier = delay(before, b);
+        lanes sum = plus(f, earlier) & wanted, difference = minus(f, earlier) & wanted;
+        store(&forward[i], f);
+        store(&backward[i], b);
+        alike += products(sum, sum);
+        unlike += products(difference, difference);
+        count -= wanted;
+        before = b;
+    }
+    totals->alike = (uint64_t)long_total(alike);
+    totals->unlike = (uint64_t)long_total(unlike);
+    totals->count = total(count);
+    return i;
+}
+
+INLINE wide filter(const int32_t *taps, int32_t order, const int32_t *data, int32_t direction,
+                   uint64_t half)
+{
+    wide sum = all_wide(half);
+    for (int32_t j = 0; j <= order; j++) {
+        sum = add_wide(sum, multiply(all(taps[j]), load(&data[j * direction])));
+    }
+    return sum;
+}
+
+/* Goes on as the cell before: with live cells at the model's full order, or with empty ones. May
+ * write beyond those, to cells whose turn is still to come. */
+KERNEL int32_t ob_vector_innovate(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    const ob_arrays c = s->cell;
+    int32_t order = s->noise.order, end = ob_min(to, (s->grid.cells - LANES) + 1);
+    int32_t live = (from > 0) ? (c.marks[from - 1] & OB_LIVE) : 0;
+    int32_t i = from;
+    (void)extra;
+    if ((live != 0) && ((c.age[from - 1] + 1) < order)) {
+        return from;
+    }
+    for (; i < end; i += LANES) {
+        lanes same = (load_u8(&c.marks[i]) & OB_LIVE) == live;
+        lanes innovation = {0};
+        if (live != 0) {
+            wide sum = filter(ob_filter(s, order), order, &c.residual[i], -1, 0x80000U);
+            innovation = saturate(sum, 20, OB_RESIDUAL_MAX);
+        }
+        store(&c.scratch[i], innovation);
+        memset(&c.age[i], (live != 0) ? order : 0, LANES);
+        if (!every(same)) {
+            return ob_min(i + leading(same), to);
+        }
+    }
+    return ob_min(i, to);
+}
+
+/* `extra` says whether their spread is measured. */
+KERNEL int32_t ob_vector_weigh_innovations(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    level_memo memo = {all(1), all(0)};
+    bool measure = *(const bool *)extra;
+    int32_t i = from;
+    for (; (i + LANES) <= to; i += LANES) {
+        lanes marks = load_u8(&s->cell.marks[i]);
+        lanes live = (marks & OB_LIVE) != 0;
+        if (any(live)) {
+            lanes weight = innovation_weight(s, i, live), innovation = load(&s->cell.scratch[i]);
+            lanes weighted = narrow(add_wide(multiply(innovation, weight), all_wide(128U)), 8);
+            store(&s->cell.scratch[i], choose(live, weighted, innovation));
+            if (measure) {
+                lanes wanted = has_data(marks) & (weight > 0);
+                spread_add(&s->spread, innovation,
+                           level_again(&memo, weight, wanted) - (8 * OB_OCTAVE), wanted);
+            }
+        }
+    }
+    return i;
+}
+
+/* Does cells without data, and those that only the full filter sees. May write beyond those. */
+KERNEL int32_t ob_vector_sum_filtered(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    const ob_arrays c = s->cell;
+    int32_t order = s->noise.order, end = ob_min(to, ((s->grid.cells - order) - LANES) + 1);
+    lanes sum = all((int32_t)c.sum[from]), weight_sum = all((int32_t)c.weight_sum[from]);
+    int32_t i = from;
+    (void)extra;
+    for (; i < end; i += LANES) {
+        lanes seen = has_data(load_u8(&c.marks[i]));
+        lanes plain =
+            ~seen | ((load_u8(&c.age[i]) == order) & (load_u8(&c.age[i + order]) == order));
+        lanes u = {0};
+        if (plain[0] == 0) {
+            break;
+        }
+        if (any(seen)) {
+            wide filtered =
+                filter(ob_filter(s, order), order, &c.scratch[i], 1, 1U << (19 + OB_U_SHIFT));
+            u = saturate(filtered, 20 + OB_U_SHIFT, OB_U_MAX) & seen;
+        }
+        extend_sum(&c.sum[i + 1], &sum, u);
+        extend_sum(&c.weight_sum[i + 1], &weight_sum, load_u16(&c.weight[i]) & seen);
+        if (!every(plain)) {
+            return ob_min(i + leading(plain), to);
+        }
+    }
+    return ob_min(i, to);
+}
+
+#endif
