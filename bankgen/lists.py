@@ -33,9 +33,9 @@ class Territory:
     longest: float
 
 
-def _centres(half_range: float, step: float) -> Floats:
+def _centres(half_range: float, step: float) -> list[float]:
     count = max(math.ceil(2 * half_range / step - 1e-6), 1)
-    return half_range * (2 * np.arange(count) + 1 - count) / count
+    return [half_range * (2 * k + 1 - count) / count for k in range(count)]
 
 
 def quarter_vectors(width: int) -> Floats:
@@ -70,7 +70,7 @@ def make_list(territory: Territory, spacing: float) -> NDArray[np.void]:
     offsets = np.array(
         [
             (epoch, drift, duration)
-            for duration in durations
+            for duration in durations.tolist()
             for epoch in _centres(territory.epoch, spacing * duration)
             for drift in _centres(territory.drift, 2 * spacing * duration)
         ]

@@ -70,6 +70,7 @@ struct ob_kernels {
     ob_kernel *sum_filtered, *measure_boxes, *measure_sinusoids;
     ob_kernel *clear_table, *fill_boxes, *pass_rows, *fold, *pass_fiducials, *pass_entries,
         *score_box;
+    ob_kernel *add_products;
 };
 
 #endif

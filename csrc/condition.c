@@ -44,7 +44,6 @@ static bool find_level(ob_search *s)
     n->total_dimming = dimming;
     if (last) {
         n->level = ob_to_fixed(ob_div(ob_int(dimming), ob_int(weight)), 0);
-        n->level_share = ob_div(OB_WHOLE(1), ob_int(weight));
         n->order = 0;
         s->taps[0] = 0x100000;
         n->gain[0] = 0x10000U;

@@ -7,6 +7,7 @@
 
 #define ONE 128 /* of D */
 #define AMPLITUDE_MAX 0x3FFFFFFF
+#define Y_MAX (AMPLITUDE_MAX >> 8)
 #define UNIT_ENTRIES 64
 
 enum { START, FAINTEST, LOOK_UP, PROJECT, FILTER, SCORE };
@@ -146,30 +147,28 @@ static void orthonormalise(ob_search *s)
 {
     ob_loop_state *loop = &s->loop;
     ob_matrix gram;
-    ob_real y[4], total[4];
+    ob_real y[4];
     for (int32_t m = 0; m < 4; m++) {
         y[m] = ob_int(loop->raw[m]);
-        total[m] = ob_int(loop->total[m]);
-        gram.at[m][0] = total[m];
+        gram.at[m][0] = ob_int(loop->total[m]);
     }
-    gram.at[1][1] = total[0];
-    gram.at[2][2] = total[0];
+    ob_real weight = gram.at[0][0];
+    gram.at[1][1] = weight;
+    gram.at[2][2] = weight;
     gram.at[2][1] = ob_int(loop->gram[0]);
     for (int32_t m = 1; m < 4; m++) {
         gram.at[3][m] = ob_int(loop->gram[m]);
     }
-    for (int32_t m = 0; !s->options.detrend && (m < 4); m++) {
-        /* The star's level was taken from the same data. */
-        ob_real share = ob_mul(total[m], s->noise.level_share);
-        for (int32_t n = 0; n <= m; n++) {
-            gram.at[m][n] = ob_sub(gram.at[m][n], ob_mul(share, total[n]));
-        }
-    }
     ob_cholesky(&gram, 4);
     ob_solve_lower(&gram, 4, y);
+    if (!s->options.detrend) {
+        /* The star's level was taken from the same data. That shortens the first vector alone. */
+        y[0] = ob_div(y[0],
+                      ob_sqrt(ob_sub(OB_WHOLE(1), ob_div(weight, ob_int(s->noise.total_weight)))));
+    }
     ob_real deviation = ob_sqrt(ob_box_variance(s, loop->fiducial.width));
     for (int32_t m = 0; m < 4; m++) {
-        loop->y[m] = ob_saturate(ob_to_fixed64(ob_div(y[m], deviation), 8), AMPLITUDE_MAX >> 8);
+        loop->y[m] = ob_clamp(ob_to_fixed(ob_div(y[m], deviation), 8), -Y_MAX, Y_MAX);
     }
 }
 
@@ -265,7 +264,7 @@ bool ob_loop(ob_search *s)
         break;
     default:
         /* MOPED misranks peaks far from its fiducial, so the full data have the last word. */
-        if (ob_score_box(s, &loop->trial, false)) {
+        if (ob_score_box(s, &loop->trial, OB_SCORE_RIVAL)) {
             if (s->signal.snr < s->score.snr) {
                 s->signal.snr = s->score.snr;
                 ob_set_box(&s->signal.box, &loop->trial);

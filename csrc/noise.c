@@ -74,17 +74,29 @@ static uint32_t median_size(const ob_search *s, int32_t from, int32_t to)
     return sorted[count / 2];
 }
 
+typedef struct {
+    uint64_t total;
+    uint32_t count;
+} patch_totals;
+
+/* No patch counts for more than `cap`. */
+static void add_patches(const ob_search *s, int32_t from, int32_t to, uint32_t cap,
+                        patch_totals *sum)
+{
+    for (int32_t p = from; p < to; p++) {
+        sum->total +=
+            (uint64_t)((s->cell.sum[p] < cap) ? s->cell.sum[p] : cap) * s->cell.weight_sum[p];
+        sum->count += s->cell.weight_sum[p];
+    }
+}
+
 /* The noise of these patches over the star's, Q8, from 1/2 to 16. It leaves 1 only by as much as it
  * differs by more than two standard errors, so that a steady star keeps even weights. */
-static int32_t local_noise(const ob_search *s, int32_t from, int32_t to, uint32_t cap)
+static int32_t local_noise(const ob_search *s, const patch_totals *patches)
 {
     uint32_t typical = (uint32_t)ob_max(s->noise.typical, 1);
-    uint32_t count = 0U;
-    uint64_t total = 0U;
-    for (int32_t p = from; p < to; p++) {
-        total += (uint64_t)((s->cell.sum[p] < cap) ? s->cell.sum[p] : cap) * s->cell.weight_sum[p];
-        count += s->cell.weight_sum[p];
-    }
+    uint32_t count = patches->count;
+    uint64_t total = patches->total;
     int32_t sure = 256;
     if (count > 0U) {
         uint32_t mean = ((total >> 32) == 0U) ? ((uint32_t)total / count) : ob_divide(total, count);
@@ -98,14 +110,14 @@ static int32_t local_noise(const ob_search *s, int32_t from, int32_t to, uint32_
 
 /* The factor on the weights around a patch, Q8. No patch counts for more than twice the median, so
  * a transit does not discount itself. */
-static uint32_t local_factor(const ob_search *s, int32_t patch, int32_t patches)
+static uint32_t local_factor(const ob_search *s, const ob_range *window, const patch_totals *all)
 {
-    int32_t from = ob_max(patch - PATCH_REACH, 0);
-    int32_t to = ob_min(patch + PATCH_REACH + 1, patches);
-    int32_t sure = local_noise(s, from, to, UINT32_MAX);
+    int32_t sure = local_noise(s, all);
     if (sure > 256) {
-        sure = local_noise(s, from, to, 2U * median_size(s, from, to));
-        sure = ob_max(sure, 256);
+        patch_totals capped = {0U, 0U};
+        add_patches(s, window->from, window->to, 2U * median_size(s, window->from, window->to),
+                    &capped);
+        sure = ob_max(local_noise(s, &capped), 256);
     }
     return 0x1000000U / (uint32_t)(sure * sure);
 }
@@ -116,8 +128,20 @@ static bool weigh_patches(ob_search *s)
     int32_t patches = ((s->grid.cells - 1) / size) + 1;
     ob_range r;
     bool last = ob_sweep(s, patches, UNIT_PATCHES, &r);
+    patch_totals all = {0U, 0U};
+    ob_range window;
+    window.from = ob_max(r.from - PATCH_REACH, 0);
+    window.to = window.from;
     for (int32_t patch = r.from; patch < r.to; patch++) {
-        uint32_t factor = local_factor(s, patch, patches);
+        int32_t to = ob_min(patch + PATCH_REACH + 1, patches);
+        add_patches(s, window.to, to, UINT32_MAX, &all);
+        window.to = to;
+        if (window.from < (patch - PATCH_REACH)) {
+            all.total -= (uint64_t)s->cell.sum[window.from] * s->cell.weight_sum[window.from];
+            all.count -= s->cell.weight_sum[window.from];
+            window.from++;
+        }
+        uint32_t factor = local_factor(s, &window, &all);
         for (int32_t i = patch * size; i < ob_min((patch + 1) * size, s->grid.cells); i++) {
             uint32_t base = (s->cell.base[i] != 0U) ? s->cell.base[i] : (uint32_t)OB_UNIT_WEIGHT;
             s->cell.weight[i] =

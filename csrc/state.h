@@ -21,9 +21,10 @@
 #define OB_DIMMING_MAX 0x800000   /* 2^23 */
 #define OB_RESIDUAL_MAX 0x2000000 /* 2^25: residuals and innovations */
 #define OB_WEIGHT_MAX 4095
-#define OB_WEIGHT_BITS 20 /* fractional bits of ob_ingest_state.weight_factor */
-#define OB_U_SHIFT 3      /* u is held as C^-1 x / 8 */
-#define OB_U_MAX 0x100000 /* 2^20, so that a box of OB_MAX_WIDTH + 1 cells fits int32_t */
+#define OB_WEIGHT_BITS 20    /* fractional bits of ob_ingest_state.weight_factor */
+#define OB_BASIS_MAX 0x80000 /* the whitened model of the fit, whose sums stay below 2^62 */
+#define OB_U_SHIFT 3         /* u is held as C^-1 x / 8 */
+#define OB_U_MAX 0x100000    /* 2^20, so that a box of OB_MAX_WIDTH + 1 cells fits int32_t */
 
 /* Marks on a cell. */
 #define OB_HELD 0x01U   /* in the current candidate's transits: hidden while noise is measured */
@@ -120,7 +121,6 @@ typedef struct {
     int32_t pairs, reflection;
     ob_real alike, unlike;  /* squared sums and differences of the forward and backward errors */
     int32_t level;          /* mean dimming of the visible cells */
-    ob_real level_share;    /* 1 / their total weight, where that level is all that is subtracted */
     ob_real variance;       /* of an innovation of unit weight */
     ob_real box[OB_WIDTHS]; /* variance of a box's sum of u, over its weight */
     ob_real error[OB_MAX_ORDER + 1]; /* each one's innovation variance, over that of order 0 */

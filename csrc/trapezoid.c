@@ -1,8 +1,7 @@
 /* Sums the normal equations of a trapezoid, averaged over each cell, and each event's share. */
 #include "fit.h"
 
-#define ONE 0x10000       /* the model and its derivatives are Q16 */
-#define BASIS_MAX 0x80000 /* after whitening; with the shifts below no sum passes 2^62 */
+#define ONE 0x10000 /* the model and its derivatives are Q16 */
 
 static ob_time reach(const ob_model *model)
 {
@@ -58,6 +57,39 @@ static void evaluate(const ob_search *s, const ob_model *model, int32_t i, int32
     basis[PERIOD] = (int32_t)(((int64_t)basis[EPOCH] * fit->lever) >> 16);
 }
 
+/* Whitens the model and its slopes at cell i, and adds their products to the normal equations. */
+static void add_products(ob_search *s, int32_t i)
+{
+    ob_fit_state *fit = &s->fit;
+    const int32_t *taps = ob_filter(s, s->cell.age[i]);
+    int32_t known = ob_min(s->cell.age[i], fit->fresh);
+    int32_t weight = ob_innovation_weight(s, i);
+    int32_t innovation = s->cell.scratch[i];
+    int32_t white[OB_MAX_RANK];
+    for (int32_t m = 0; m < OB_MAX_RANK; m++) {
+        /* Most of the history is 0: all of it after the transit, and the slopes' between the
+         * edges. */
+        int64_t sum = 0x80000;
+        uint32_t used = fit->used[m] & ((2U << known) - 1U);
+        uint32_t j = 0U;
+        while (used != 0U) {
+            if ((used & 1U) != 0U) {
+                sum += ob_times(taps[j], s->history[((uint32_t)i - j) % OB_HISTORY][m]);
+            }
+            used >>= 1;
+            j++;
+        }
+        white[m] = ob_saturate(sum >> 20, OB_BASIS_MAX);
+        if (white[m] != 0) {
+            int32_t weighted = ((white[m] * weight) + 512) >> 10;
+            fit->right[m] += ob_times(white[m], innovation) >> 8;
+            for (int32_t n = 0; n <= m; n++) {
+                fit->normal[m][n] += ob_times(weighted, white[n]);
+            }
+        }
+    }
+}
+
 static void add_cell(ob_search *s, ob_model *model, int32_t i)
 {
     ob_fit_state *fit = &s->fit;
@@ -67,32 +99,8 @@ static void add_cell(ob_search *s, ob_model *model, int32_t i)
         fit->used[m] = (fit->used[m] << 1) | ((basis[m] != 0) ? 1U : 0U);
     }
     if ((s->cell.marks[i] & OB_FILLED) == 0U) {
-        const int32_t *taps = ob_filter(s, s->cell.age[i]);
-        int32_t known = ob_min(s->cell.age[i], fit->fresh);
-        int32_t weight = ob_innovation_weight(s, i);
-        int32_t innovation = s->cell.scratch[i];
-        int32_t white[OB_MAX_RANK];
-        for (int32_t m = 0; m < OB_MAX_RANK; m++) {
-            /* Most of the history is 0: all of it after the transit, and the slopes' between the
-             * edges. */
-            int64_t sum = 0x80000;
-            uint32_t used = fit->used[m] & ((2U << known) - 1U);
-            uint32_t j = 0U;
-            while (used != 0U) {
-                if ((used & 1U) != 0U) {
-                    sum += ob_times(taps[j], s->history[((uint32_t)i - j) % OB_HISTORY][m]);
-                }
-                used >>= 1;
-                j++;
-            }
-            white[m] = ob_saturate(sum >> 20, BASIS_MAX);
-            if (white[m] != 0) {
-                int32_t weighted = ((white[m] * weight) + 512) >> 10;
-                fit->right[m] += ob_times(white[m], innovation) >> 8;
-                for (int32_t n = 0; n <= m; n++) {
-                    fit->normal[m][n] += ob_times(weighted, white[n]);
-                }
-            }
+        if (OB_AHEAD(s, add_products, i, i + 1) == i) {
+            add_products(s, i);
         }
         if (basis[DEPTH] > (ONE / 3)) {
             fit->seen = true;

@@ -112,7 +112,7 @@ static int32_t fit_line(const ob_search *s, int32_t block, int32_t otherwise)
         ob_real lever = ob_int(w1);
         ob_real top = ob_sub(ob_mul(spread, ob_int(x0)), ob_mul(lever, ob_int(x1)));
         ob_real bottom = ob_sub(ob_mul(spread, ob_int(w0)), ob_square(lever));
-        value = ob_saturate(ob_to_fixed64(ob_div(top, bottom), 0), OB_DIMMING_MAX);
+        value = ob_clamp(ob_to_fixed(ob_div(top, bottom), 0), -OB_DIMMING_MAX, OB_DIMMING_MAX);
     }
     return value;
 }

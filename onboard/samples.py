@@ -16,6 +16,7 @@ TICKS_PER_CELL = 256
 UNIT_FLUX = 2**24
 """A star's level: steps of 0.06 ppm, and room for a flare of a hundred times the star."""
 
+MOST_COUNTS = 2**31 - 1
 UNIT_WEIGHT = 256
 PROBES = 63
 """Samples that are looked at to choose a star's unit. The core measures the level itself."""
@@ -123,10 +124,19 @@ class Samples:
             if magnitudes:
                 flux = _from_magnitudes(flux)
             zero, unit, depth_unit = _units(flux)
-            scaled = (flux - zero[:, None]) * (UNIT_FLUX / unit[:, None]) + 0.5
-            scaled[~np.isfinite(flux)] = 0
-            counts = np.clip(scaled, 0, 2**31 - 1, out=scaled).astype(np.int32)
+            counts = _counts(flux, zero, UNIT_FLUX / unit)
             return cls(counts, None if flux_err is None else _weights(flux_err), depth_unit)
+
+
+def _counts(flux: Floats, zero: Floats, scale: Floats) -> NDArray[np.int32]:
+    """Rounded, with 0 where a flux is missing. Every pass over the samples shows in a search's
+    time, so those that most stars do not need are left out."""
+    scaled = (flux - zero[:, None] if zero.any() else flux) * scale[:, None]
+    scaled += 0.5
+    if not 0 <= scaled.min(initial=0) <= scaled.max(initial=0) <= MOST_COUNTS:
+        scaled[~np.isfinite(flux)] = 0
+        np.clip(scaled, 0, MOST_COUNTS, out=scaled)
+    return scaled.astype(np.int32)
 
 
 def relative_flux(values: Floats, magnitudes: bool) -> Floats:

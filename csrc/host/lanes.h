@@ -184,7 +184,7 @@ ob_kernel ob_vector_link_cells, ob_vector_find_pairs, ob_vector_fit_next_order, 
     ob_vector_weigh_innovations, ob_vector_sum_filtered;
 ob_kernel ob_vector_clear_table, ob_vector_fill_boxes, ob_vector_pass_rows, ob_vector_fold,
     ob_vector_pass_fiducials;
-ob_kernel ob_vector_pass_entries, ob_vector_score_box;
+ob_kernel ob_vector_pass_entries, ob_vector_score_box, ob_vector_add_products;
 
 #endif
 #endif

@@ -15,7 +15,7 @@ const ob_kernels *ob_vector_kernels(void)
         ENTRY(weigh_innovations), ENTRY(sum_filtered),   ENTRY(measure_boxes),
         ENTRY(measure_sinusoids), ENTRY(clear_table),    ENTRY(fill_boxes),
         ENTRY(pass_rows),         ENTRY(fold),           ENTRY(pass_fiducials),
-        ENTRY(pass_entries),      ENTRY(score_box)};
+        ENTRY(pass_entries),      ENTRY(score_box),      ENTRY(add_products)};
 #ifdef __x86_64__
     return __builtin_cpu_supports("avx2") ? &kernels : NULL;
 #else

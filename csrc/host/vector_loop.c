@@ -1,4 +1,4 @@
-/* Kernels of loop.c and box.c. */
+/* Kernels of loop.c, box.c and trapezoid.c. */
 #include "lanes.h"
 
 #if OB_HAS_KERNELS
@@ -75,6 +75,36 @@ KERNEL int32_t ob_vector_score_box(ob_search *s, int32_t from, int32_t to, void 
         totals->softness = (uint32_t)total(softness);
     }
     return ob_min(k, to);
+}
+
+/* One cell, with a lane for each parameter. A vector reads on into the history's next row. */
+KERNEL int32_t ob_vector_add_products(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    ob_fit_state *fit = &s->fit;
+    const int32_t *taps = ob_filter(s, s->cell.age[from]);
+    int32_t known = ob_min(s->cell.age[from], fit->fresh);
+    int32_t weight = ob_innovation_weight(s, from), innovation = s->cell.scratch[from];
+    int32_t white[8], weighted[8];
+    (void)extra;
+    for (int m = 0; m < OB_MAX_RANK; m += LANES) {
+        wide sum = all_wide(0x80000U);
+        for (int32_t j = 0; j <= known; j++) {
+            lanes basis = load(&s->history[(uint32_t)(from - j) % OB_HISTORY][m]);
+            sum = add_wide(sum, multiply(all(taps[j]), basis));
+        }
+        lanes v = saturate(sum, 20, OB_BASIS_MAX);
+        store(&white[m], v);
+        store(&weighted[m], ((v * weight) + 512) >> 10);
+    }
+#pragma GCC unroll 5
+    for (int m = 0; m < OB_MAX_RANK; m++) {
+        fit->right[m] += ob_times(white[m], innovation) >> 8;
+#pragma GCC unroll 5
+        for (int n = 0; n <= m; n++) {
+            fit->normal[m][n] += ob_times(weighted[m], white[n]);
+        }
+    }
+    return to;
 }
 
 #endif

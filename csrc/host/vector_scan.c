@@ -34,10 +34,11 @@ INLINE lanes boxes_from(const uint32_t *sums, int32_t i, int32_t width, int32_t 
     return v;
 }
 
-/* Copies every `stride`th of `count` boxes. */
-INLINE void deal(uint32_t *line, const uint32_t *boxes, int32_t count, int32_t stride)
+/* Copies to a line of the table those of `count` boxes that belong there. */
+INLINE void deal(const ob_table *table, uint32_t *line, const uint32_t *boxes, int32_t count)
 {
-    int32_t k = 0, words = ((count - 1) / stride) + 1;
+    int32_t stride = table->stride, k = 0;
+    int32_t words = (int32_t)(((uint64_t)(count - 1) * table->inverse) >> 31) + 1;
     for (; (stride <= 2) && ((k + LANES) <= words); k += LANES) {
         store(&line[k], load_spaced(&boxes[k * stride], stride));
     }
@@ -71,8 +72,8 @@ KERNEL int32_t ob_vector_fill_boxes(ob_search *s, int32_t from, int32_t to, void
         store(&boxes[i - from], left(most(signal, all(-OB_BOX_SIGNAL_MAX)), 16) | weight);
     }
     for (int32_t first = 0; first < ob_min(stride, to - from); first++) {
-        deal(&s->cell.table[ob_table_index(&scan->table, from + first)], &boxes[first],
-             (to - from) - first, stride);
+        deal(&scan->table, &s->cell.table[ob_table_index(&scan->table, from + first)],
+             &boxes[first], (to - from) - first);
     }
     for (int k = 0; k < LANES; k++) {
         scan->peak = ob_max(scan->peak, peak[k]);
@@ -200,25 +201,12 @@ KERNEL int32_t ob_vector_pass_fiducials(ob_search *s, int32_t from, int32_t to, 
     return first_suspect(s, from, to);
 }
 
-/* Where in the table the events with these numbers lie. */
-INLINE lanes places_of(const ob_table *table, const ob_walk *walk, lanes number)
+/* The cells of the events with these numbers. */
+INLINE lanes cells_of(ob_time epoch, ob_time period, lanes number)
 {
-    int32_t part = (int32_t)(uint32_t)walk->period; /* signed, so it borrows from the whole */
-    int32_t whole = ob_cell_of(walk->period - part);
-    wide fraction = add_wide(multiply(number, all(part)), all_wide((uint64_t)walk->epoch));
-    return index_of(table, plus(times(number, all(whole)), upper(fraction)));
-}
-
-/* Every event from the first data to the last: those in gaps only add zeros. */
-INLINE int32_t place_dense(const ob_search *s, const ob_walk *walk, uint32_t *at)
-{
-    int32_t first = ob_event_before(walk, s->cell.runs[0].from - walk->after) + 1;
-    int32_t last = ob_event_before(walk, s->cell.runs[s->ingest.runs - 1].to + walk->before);
-    int32_t count = (last - first) + 1;
-    for (int32_t k = 0; (k < count) && (count <= MOST_EVENTS); k += LANES) {
-        store(&at[k], places_of(&s->scan.table, walk, counting(first + k)));
-    }
-    return count;
+    int32_t part = (int32_t)(uint32_t)period; /* signed, so it borrows from the whole */
+    wide fraction = add_wide(multiply(number, all(part)), all_wide((uint64_t)epoch));
+    return plus(times(number, all(ob_cell_of(period - part))), upper(fraction));
 }
 
 /* ob_event_before(). */
@@ -245,10 +233,11 @@ INLINE int32_t place_sparse(const ob_search *s, const ob_walk *walk, uint32_t *a
             uint32_t places[LANES];
             unsigned bits = mask_bits(wanted);
             if (every(wanted)) {
-                store(&at[count], places_of(&s->scan.table, walk, next));
+                store(&at[count],
+                      index_of(&s->scan.table, cells_of(walk->epoch, walk->period, next)));
                 count += LANES;
             } else {
-                store(places, places_of(&s->scan.table, walk, next));
+                store(places, index_of(&s->scan.table, cells_of(walk->epoch, walk->period, next)));
                 __asm__("" : "+m"(places));
                 for (int k = 0; k < LANES; k++) {
                     at[count] = places[k];
@@ -288,23 +277,53 @@ INLINE bool has_suspect(const ob_search *s, int32_t count, const uint32_t *at, i
     return any(found);
 }
 
-/* Folds whole rows without the walk's bookkeeping, until one may have a fiducial for the sieve. */
-KERNEL __attribute__((flatten)) int32_t ob_vector_pass_rows(ob_search *s, int32_t from, int32_t to,
-                                                            void *extra)
+INLINE int32_t pass_sparse_rows(const ob_search *s, int32_t from, int32_t to, uint32_t *at)
 {
-    uint32_t at[MOST_EVENTS + LANES];
-    bool sparse = (s->ingest.runs >= LANES) && ((2 * s->ingest.covered) < s->grid.cells);
     int32_t row = from;
-    (void)extra;
     for (; row < to; row++) {
         ob_walk walk;
         int32_t count = ob_begin_row(s, row, &walk);
-        int32_t events = sparse ? place_sparse(s, &walk, at) : place_dense(s, &walk, at);
+        int32_t events = place_sparse(s, &walk, at);
         if ((events > MOST_EVENTS) || has_suspect(s, count, at, events)) {
             break;
         }
     }
     return row;
+}
+
+/* Every row takes the first row's fiducials and the last row's events, from the first data to the
+ * last. Those that it does not have itself repeat its own, or only add zeros. */
+INLINE int32_t pass_dense_rows(const ob_search *s, int32_t from, int32_t to, uint32_t *at)
+{
+    const ob_table table = s->scan.table;
+    const ob_band *band = &s->scan.band;
+    ob_walk longest, shortest;
+    int32_t count = ob_begin_row(s, from, &longest), cells = s->grid.cells;
+    (void)ob_begin_row(s, to - 1, &shortest);
+    int32_t first = ob_event_before(&shortest, ob_min(s->cell.runs[0].from - longest.after, 0));
+    int32_t end = ob_max(s->cell.runs[s->ingest.runs - 1].to + longest.before, 0);
+    int32_t events = ob_event_before(&shortest, end) - first;
+    int32_t row = from;
+    for (; (row < to) && (events <= MOST_EVENTS); row++) {
+        ob_time period = ob_row_period(band, row);
+        for (int32_t k = 0; k < events; k += LANES) {
+            lanes cell = cells_of(longest.epoch, period, counting(first + 1 + k));
+            store(&at[k], index_of(&table, clamp(cell, -table.front, cells)));
+        }
+        if (has_suspect(s, count, at, events)) {
+            break;
+        }
+    }
+    return row;
+}
+
+/* Folds whole rows without the walk's bookkeeping, until one may have a fiducial for the sieve. */
+KERNEL int32_t ob_vector_pass_rows(ob_search *s, int32_t from, int32_t to, void *extra)
+{
+    uint32_t at[MOST_EVENTS + LANES];
+    bool sparse = (s->ingest.runs >= LANES) && ((2 * s->ingest.covered) < s->grid.cells);
+    (void)extra;
+    return sparse ? pass_sparse_rows(s, from, to, at) : pass_dense_rows(s, from, to, at);
 }
 
 #endif
