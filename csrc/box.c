@@ -80,7 +80,7 @@ static inline void sum_box(const ob_search *s, int32_t from, int32_t to, event_s
 
 /* Whatever the noise, sharing an edge between two cells takes f (1 - f) times a cell's variance off
  * the variance of a box of whole cells. Both are measured, so the difference is given a floor. */
-static ob_real sum_variance(const ob_search *s, ob_time width, const ob_score *score)
+static ob_real box_snr(const ob_search *s, ob_time width, const ob_score *score)
 {
     ob_real variance;
     if (s->options.detrend) {
@@ -96,7 +96,7 @@ static ob_real sum_variance(const ob_search *s, ob_time width, const ob_score *s
         variance =
             ob_mul(ob_int(ob_clamp64(rest, (3 * score->weight) >> 3, INT64_MAX)), s->noise.box[0]);
     }
-    return variance;
+    return ob_div(ob_int(score->sum), ob_sqrt(variance));
 }
 
 static void note_event(ob_score *score, ob_time at, const event_sums *event)
@@ -111,9 +111,8 @@ static void note_event(ob_score *score, ob_time at, const event_sums *event)
 }
 
 /* Leaves the answer in s->score. The box is 1 to OB_MAX_WIDTH cells wide. */
-bool ob_score_box(ob_search *s, const ob_box *box, ob_scoring scoring)
+bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
 {
-    bool by_event = scoring == OB_SCORE_BY_EVENT;
     ob_score *score = &s->score;
     int32_t width = (int32_t)(box->width >> 24);
     if (!score->active) {
@@ -145,10 +144,7 @@ bool ob_score_box(ob_search *s, const ob_box *box, ob_scoring scoring)
     score->softness += (int64_t)totals.softness;
     score->active = !score->walk.done;
     if (!score->active) {
-        ob_real sum = ob_int(score->sum), variance = sum_variance(s, box->width, score);
-        bool loses = (scoring == OB_SCORE_RIVAL)
-                     && (ob_square(sum) < ob_mul(ob_square(s->signal.snr), variance));
-        score->snr = loses ? 0 : ob_div(sum, ob_sqrt(variance));
+        score->snr = box_snr(s, box->width, score);
     }
     return !score->active;
 }

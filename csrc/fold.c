@@ -30,16 +30,16 @@ static void begin(ob_search *s)
     ob_spread_clear(&s->spread);
 }
 
-static bool score_phase(ob_search *s, int32_t index, ob_scoring scoring)
+static bool score_phase(ob_search *s, int32_t index, bool by_event)
 {
     s->fold.secondary.epoch = s->signal.box.epoch + s->fold.start + (index * s->fold.step);
-    return ob_score_box(s, &s->fold.secondary, scoring);
+    return ob_score_box(s, &s->fold.secondary, by_event);
 }
 
 static bool score_phases(ob_search *s)
 {
     ob_fold_state *fold = &s->fold;
-    bool finished = score_phase(s, fold->index, OB_SCORE_PLAIN);
+    bool finished = score_phase(s, fold->index, false);
     if (finished) {
         int32_t snr = ob_saturate(ob_to_fixed64(s->score.snr, SNR_BITS), 0x1000000);
         s->cell.scratch[fold->index] = snr;
@@ -74,7 +74,7 @@ static bool measure_secondary(ob_search *s)
 {
     ob_fold_state *fold = &s->fold;
     const ob_score *score = &s->score;
-    bool finished = score_phase(s, fold->top, OB_SCORE_BY_EVENT);
+    bool finished = score_phase(s, fold->top, true);
     if (finished) {
         ob_real total = ob_div(ob_square(ob_int(score->sum)), ob_int(score->weight));
         fold->snr = score->snr;

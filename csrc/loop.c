@@ -264,7 +264,7 @@ bool ob_loop(ob_search *s)
         break;
     default:
         /* MOPED misranks peaks far from its fiducial, so the full data have the last word. */
-        if (ob_score_box(s, &loop->trial, OB_SCORE_RIVAL)) {
+        if (ob_score_box(s, &loop->trial, false)) {
             if (s->signal.snr < s->score.snr) {
                 s->signal.snr = s->score.snr;
                 ob_set_box(&s->signal.box, &loop->trial);

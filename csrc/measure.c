@@ -5,7 +5,7 @@ enum { HIDDEN, SINUSOIDS, FOLD, RELEASE, FIT, SUM, SCORE, EDGES, DECIDE, HOLD_AG
 
 static bool score_signal(ob_search *s)
 {
-    bool finished = ob_score_box(s, &s->signal.box, OB_SCORE_PLAIN);
+    bool finished = ob_score_box(s, &s->signal.box, false);
     s->signal.weight = s->score.weight;
     s->signal.side = 0;
     return finished;
@@ -27,7 +27,7 @@ static bool measure_edges(ob_search *s)
     box.period = few ? OB_ONCE : model->box.period;
     ob_time distance = (model->box.width + (inside ? -box.width : box.width)) / 2;
     box.epoch = (few ? model->top_epoch : model->box.epoch) + ((edge == 0) ? -distance : distance);
-    bool finished = ob_score_box(s, &box, OB_SCORE_PLAIN);
+    bool finished = ob_score_box(s, &box, false);
     if (finished) {
         signal->edges[edge] = inside ? s->score.snr : ob_sub(signal->edges[edge], s->score.snr);
         signal->edges_seen = ((signal->side == 0) || signal->edges_seen) && (s->score.weight > 0);

@@ -51,7 +51,7 @@ static bool climb(ob_search *s)
 {
     ob_refine_state *refine = &s->refine;
     make_move(s);
-    if (ob_score_box(s, &refine->trial, OB_SCORE_RIVAL)) {
+    if (ob_score_box(s, &refine->trial, false)) {
         refine->moves++;
         if (s->signal.snr < s->score.snr) {
             adopt_trial(s);
@@ -79,7 +79,7 @@ static int32_t stretch(ob_search *s)
     refine->trial.width = refine->step;
     refine->trial.epoch +=
         ((refine->move == 0) ? 1 : -1) * ((refine->step - refine->anchor.width) / 2);
-    if (ob_score_box(s, &refine->trial, OB_SCORE_RIVAL)) {
+    if (ob_score_box(s, &refine->trial, false)) {
         if (s->signal.snr < s->score.snr) {
             adopt_trial(s);
             refine->moves++;
@@ -128,7 +128,7 @@ static int32_t try_alias(ob_search *s)
     bool allowed = (refine->trial.period >= s->grid.period_min)
                    && (refine->trial.period <= s->grid.period_max)
                    && (refine->trial.period >= (4 * box->width));
-    if (!allowed || ob_score_box(s, &refine->trial, OB_SCORE_PLAIN)) {
+    if (!allowed || ob_score_box(s, &refine->trial, false)) {
         ob_real needed = ob_add(ob_square(s->signal.snr), ob_int((alias[0] == 1) ? 2 : -1));
         ob_real tie = ob_sub(ob_square(s->signal.snr), OB_WHOLE(2));
         bool fraction_ties = allowed && (alias[0] == 1) && (tie < ob_square(s->score.snr));
@@ -175,7 +175,7 @@ static bool fall_back(ob_search *s)
 {
     ob_signal *signal = &s->signal;
     signal->worth_measuring = signal->significance >= s->threshold;
-    bool finished = signal->worth_measuring || ob_score_box(s, &signal->box, OB_SCORE_BY_EVENT);
+    bool finished = signal->worth_measuring || ob_score_box(s, &signal->box, true);
     if (finished && !signal->worth_measuring
         && (s->score.top_square
             > ob_mul(ob_box_variance(s, signal->box.width), OB_WHOLE(CLEAR_EVENT_SQUARE)))) {

@@ -75,12 +75,7 @@ static inline int32_t ob_event_before(const ob_walk *walk, int32_t cell)
 }
 
 int32_t ob_walk_take(ob_search *s, ob_walk *walk);
-typedef enum {
-    OB_SCORE_PLAIN,
-    OB_SCORE_BY_EVENT,
-    OB_SCORE_RIVAL /* only an S/N above the signal's matters; a lower one may be given as 0 */
-} ob_scoring;
-bool ob_score_box(ob_search *s, const ob_box *box, ob_scoring scoring);
+bool ob_score_box(ob_search *s, const ob_box *box, bool by_event);
 void ob_drift(const ob_search *s, ob_box *box, ob_time shift);
 ob_time ob_first_event(const ob_box *box, ob_time reach);
 bool ob_mark_transits(ob_search *s, const ob_box *box, ob_time half_width, bool mask);
