@@ -7,6 +7,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from bankgen import layout
 from bankgen.atomic import write_atomically
 from bankgen.errors import BankError
 from bankgen.model import Floats
-from bankgen.workspace import whole_period, workspace_parts
+from bankgen.workspace import recipe_workspace_parts, whole_period, workspace_parts
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,10 +55,27 @@ class Bank:
         return np.frombuffer(self.data, layout.BAND, self.header["bands"], layout.HEADER.itemsize)
 
     def entries(self, band: int) -> NDArray[np.void]:
-        """The raw list of one band, sorted on D1."""
+        """The raw list of one band, sorted on D1. A random bank's lists are in `sections`."""
+        if self.ensemble == "random":
+            raise ValueError("A random bank has a list for each fiducial, in `sections`.")
         first, count = self.bands[["first", "count"]][band].tolist()
         start = layout.bank_bytes(len(self.bands), first) - layout.CRC_BYTES
         return np.frombuffer(self.data, layout.ENTRY, count, start)
+
+    def _section_shapes(self) -> layout.Sections:
+        start = layout.HEADER.itemsize + self.bands.nbytes
+        _, *counts = np.frombuffer(self.data, layout.RECIPE, 1, start)[0].tolist()
+        return layout.recipe_sections(*self.header[["visits", "entries"]].tolist(), *counts)
+
+    @cached_property
+    def sections(self) -> dict[str, NDArray[Any]]:
+        """The raw parts that follow a random bank's bands. Empty for a covering bank."""
+        sections, start = {}, layout.HEADER.itemsize + self.bands.nbytes
+        shapes = self._section_shapes() if self.ensemble == "random" else {}
+        for name, (kind, shape) in shapes.items():
+            sections[name] = np.frombuffer(self.data, kind, math.prod(shape), start).reshape(shape)
+            start += sections[name].nbytes
+        return sections
 
     def row_periods(self, band: int) -> Floats:
         """The periods of one band's rows, in cells."""
@@ -79,16 +97,19 @@ class Bank:
     @property
     def parts(self) -> dict[str, int]:
         """Where the bank's bytes go."""
+        own = {name: section.nbytes for name, section in self.sections.items()}
         return {
             "header": layout.HEADER.itemsize,
             "bands": self.bands.nbytes,
-            "lists": int(self.header["entries"]) * layout.ENTRY.itemsize,
+            **(own or {"lists": int(self.header["entries"]) * layout.ENTRY.itemsize}),
             "crc": layout.CRC_BYTES,
         }
 
     @property
     def workspace_parts(self) -> dict[str, int]:
         """Where the workspace's bytes go."""
+        if self.ensemble == "random":
+            return recipe_workspace_parts(self.cells, int(self.header["block"]), self.templates)
         return workspace_parts(self.cells, int(self.header["block"]), self.bands)
 
     @property
@@ -129,11 +150,15 @@ class Bank:
 
     @property
     def fiducials(self) -> int:
+        if self.ensemble == "random":
+            return int(self.header["visits"])
         return sum(self._band_fiducials)
 
     @property
     def templates(self) -> int:
-        """The paper's N_q."""
+        """The paper's N_q, less the grid in depth, which needs no D of its own."""
+        if self.ensemble == "random":
+            return int(self.header["entries"])
         return int(np.dot(self._band_fiducials, self.bands["count"].astype(np.int64)))
 
     @property
@@ -177,7 +202,9 @@ class Bank:
             )
         if len(data) < max(size, layout.bank_bytes(0, 0)):
             raise BankError(f"The bank is truncated: it ends after {len(data)} bytes.")
-        if len(data) > size or zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "little"):
+        if len(data) > size or zlib.crc32(memoryview(data)[:-4]) != int.from_bytes(
+            data[-4:], "little"
+        ):
             raise BankError("The bank is damaged: its CRC does not match.")
         if self.header["ensemble"] >= len(layout.ENSEMBLES):
             raise BankError(
@@ -203,7 +230,23 @@ class Bank:
             "coarse": (1, h["bands"]),
         }
         in_range = all(low <= h[name] <= high for name, (low, high) in limits.items())
+        if self.ensemble == "random":
+            return in_range and self._recipe_is_sound(h)
         return in_range and self.nbytes == layout.bank_bytes(h["bands"], h["entries"])
+
+    def _recipe_is_sound(self, h: dict[str, Any]) -> bool:
+        rest = self.nbytes - layout.bank_bytes(h["bands"], 0)
+        return (
+            h["visits"] >= 2
+            and h["bands"] <= layout.MAX_RECIPE_BANDS
+            and h["entries"] <= layout.MAX_TEMPLATES
+            and self.nbytes <= layout.MAX_BYTES
+            and rest >= layout.RECIPE.itemsize
+            and rest == layout.total_bytes(self._section_shapes())
+            and 1 <= len(self.sections["depths"]) <= layout.MAX_DEPTHS
+            and 1 <= len(self.sections["vectors"]) <= 2**24
+            and len(self.sections["times"]) <= 2**28
+        )
 
     def _bands_are_sound(self) -> bool:
         for band, record in enumerate(self.bands.tolist()):
@@ -220,6 +263,8 @@ class Bank:
                 and first + count <= self.header["entries"]
             ):
                 return False
+            if self.ensemble == "random":
+                continue
             entries = self.entries(band)
             d1 = entries["d"][:, 0]
             if d1[0] < 0 or np.any(d1[1:] < d1[:-1]) or not entries["duration"].all():

@@ -1,10 +1,14 @@
 """The records of bank format 1, which docs/bank-format.md describes and csrc/bank.c reads."""
 
+import math
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 MAGIC = b"OBTB"
 VERSION = 1
-ENSEMBLES = ("covering",)
+ENSEMBLES = ("covering", "random")
 
 MIN_CELLS = 16
 MAX_CELLS = 2**22
@@ -13,6 +17,10 @@ MAX_STRIDE = 128
 MAX_ORDER = 24
 MAX_VISITS = 100
 MAX_BLOCK = 2**14
+MAX_BYTES = 2**31 - 1
+MAX_TEMPLATES = 2**24
+MAX_RECIPE_BANDS = 256
+MAX_DEPTHS = 32
 
 HEADER = np.dtype(
     [
@@ -56,9 +64,48 @@ BAND = np.dtype(
 ENTRY = np.dtype([("d", "i1", 4), ("epoch", "i1"), ("drift", "i1"), ("duration", "<u2")])
 CRC_BYTES = 4
 
+# In a random bank only.
+RECIPE = np.dtype([("unit", "<u4"), ("depths", "<u4"), ("taps", "<u4"), ("times", "<u4")])
+FIDUCIAL = np.dtype(
+    [
+        ("period", "<f8"),
+        ("duration", "<f8"),
+        ("epoch", "<f8"),
+        ("first", "<u4"),
+        ("count", "<u4"),
+        ("sum", "<i4", 4),
+        ("beta", "<u4", 4),
+    ]
+)
+TAP = np.dtype([("cell", "<u4"), ("b", "<i2", 4)])
+Sections = dict[str, tuple[np.dtype[Any], tuple[int, ...]]]
+
 # What 1 is in each fixed-point format.
-Q7, Q8, Q16, Q32, Q48 = 2**7, 2**8, 2**16, 2**32, 2**48
+Q7, Q8, Q14, Q16, Q24, Q32, Q48 = 2**7, 2**8, 2**14, 2**16, 2**24, 2**32, 2**48
 
 
 def bank_bytes(bands: int, entries: int) -> int:
     return HEADER.itemsize + bands * BAND.itemsize + entries * ENTRY.itemsize + CRC_BYTES
+
+
+def recipe_sections(fiducials: int, templates: int, depths: int, taps: int, times: int) -> Sections:
+    """The type and shape of each part that follows a random bank's bands, in order."""
+    return {
+        "recipe": (RECIPE, (1,)),
+        "depths": (np.dtype("<u4"), (depths,)),
+        "fiducials": (FIDUCIAL, (fiducials,)),
+        "vectors": (TAP, (taps,)),
+        "times": (np.dtype("<u4"), (times,)),
+        "d": (np.dtype("i1"), (fiducials, templates, 4)),
+        "lists": (np.dtype("u1"), (fiducials, templates, 3)),
+    }
+
+
+def total_bytes(sections: Sections) -> int:
+    return sum(kind.itemsize * math.prod(shape) for kind, shape in sections.values())
+
+
+def expand(codes: NDArray[Any]) -> NDArray[np.int64]:
+    """A random bank's D, in its `unit`, from the stored bytes."""
+    wide = codes.astype(np.int64)
+    return np.asarray(wide + np.sign(wide) * (wide**2 // 16), np.int64)

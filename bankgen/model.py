@@ -19,12 +19,15 @@ def kepler_duration(period: ArrayLike, density: float = 1.0) -> Floats:
     return SOLAR_DURATION * np.cbrt(np.asarray(period, float) / density)
 
 
-def _edges(
-    time: ArrayLike, period: float, duration: float, epoch: float, sharpness: float
-) -> tuple[Floats, Floats, Floats, Floats]:
-    angle = np.pi * (np.asarray(time, float) - epoch) / period
-    along = period * np.sin(angle) / (np.pi * duration)  # the paper's t'
-    return angle, along, np.tanh(sharpness * (along + 0.5)), np.tanh(sharpness * (along - 0.5))
+def _edges(angle: Floats, duty: Any, sharpness: float) -> tuple[Floats, Floats, Floats]:
+    along = np.sin(angle) / (np.pi * duty)  # the paper's t'
+    return along, np.tanh(sharpness * (along + 0.5)), np.tanh(sharpness * (along - 0.5))
+
+
+def dip(phase: Floats, duty: Any, sharpness: float = SHARPNESS) -> Floats:
+    """1 in transit and 0 outside, at (t - tau) / T, for this eta / T."""
+    _, ingress, egress = _edges(np.pi * phase, duty, sharpness)
+    return (ingress - egress) / 2
 
 
 def transit(
@@ -39,7 +42,8 @@ def transit(
 
     It is -depth in transit. As in the paper's formula, the epoch is the middle of a transit.
     """
-    _, _, ingress, egress = _edges(time, period, duration, epoch, sharpness)
+    angle = np.pi * (np.asarray(time, float) - epoch) / period
+    _, ingress, egress = _edges(angle, duration / period, sharpness)
     return depth * (egress - ingress) / 2
 
 
@@ -52,7 +56,8 @@ def derivatives(
     sharpness: float = SHARPNESS,
 ) -> Floats:
     """The derivatives of `transit` by depth, epoch, duration and period, one to a row."""
-    angle, along, ingress, egress = _edges(time, period, duration, epoch, sharpness)
+    angle = np.pi * (np.asarray(time, float) - epoch) / period
+    along, ingress, egress = _edges(angle, duration / period, sharpness)
     slope = depth * sharpness * (ingress**2 - egress**2) / 2
     return np.array(
         [

@@ -16,24 +16,32 @@ def whole_period(frequency: int) -> int:
 
 def workspace_parts(cells: int, block: int, bands: NDArray[np.void]) -> dict[str, int]:
     """Bytes of each part of the workspace."""
-
-    def array(count: int, size: int) -> int:
-        return -(-count * size // 8) * 8
-
     table = row = 0
     for frequency, width, stride in bands[["frequency", "width", "stride"]].tolist():
         period = whole_period(frequency)
         front = period + period // 64 + width + (LANES + 2) * stride + 8
         table = max(table, ((front + cells) // stride + 1) * stride + front // stride + 1)
         row = max(row, period // stride + 1 + LANES)
+    return _parts(cells, block, {"scan table": _array(table, 4), "row sums": 2 * _array(row, 4)})
+
+
+def recipe_workspace_parts(cells: int, block: int, templates: int) -> dict[str, int]:
+    """The same for a random bank: three words for each template, and the y of 100 fiducials."""
+    return _parts(cells, block, {"sums for Y": _array(max(3 * templates + 400, cells), 4)})
+
+
+def _array(count: int, size: int) -> int:
+    return -(-count * size // 8) * 8
+
+
+def _parts(cells: int, block: int, own: dict[str, int]) -> dict[str, int]:
     return {
         "state": STATE_BYTES,
-        "flux and residual": 2 * array(cells, 4),
-        "prefix sums": 2 * array(cells + 2, 4),
-        "scan table": array(table, 4),
-        "row sums": 2 * array(row, 4),
-        "weights": 2 * array(cells, 2),
-        "marks, ages and offsets": 3 * array(cells, 1),
-        "trend knots": array(cells // block + 3, 4),
-        "runs": array(cells // RUN_GAP + 1, 8),
+        "flux and residual": 2 * _array(cells, 4),
+        "prefix sums": 2 * _array(cells + 2, 4),
+        **own,
+        "weights": 2 * _array(cells, 2),
+        "marks, ages and offsets": 3 * _array(cells, 1),
+        "trend knots": _array(cells // block + 3, 4),
+        "runs": _array(cells // RUN_GAP + 1, 8),
     }

@@ -10,6 +10,14 @@
 #define OB_MAX_VISITS 100
 #define OB_LANES 8 /* rows are padded to whole vectors of this many fiducials */
 #define OB_ENTRY_BYTES 8U
+#define OB_FIDUCIAL_BYTES 64U
+#define OB_TAP_BYTES 12U
+
+#ifdef OB_COVERING_ONLY
+#define OB_LAST_ENSEMBLE 0U
+#else
+#define OB_LAST_ENSEMBLE 1U
+#endif
 
 typedef struct {
     ob_time period_min, period_max;
@@ -25,6 +33,12 @@ typedef struct {
     int32_t bands;
     int32_t coarse; /* bands of the coarse set; any others are the fine set */
 } ob_grid;
+
+/* Constant, where the recipe is left out, so that the compiler drops what follows from it. */
+static inline bool ob_is_random(const uint8_t *bytes)
+{
+    return (bytes[6] & OB_LAST_ENSEMBLE) != 0U;
+}
 
 /* Rows at even steps in frequency that share a width and a list. */
 typedef struct {
@@ -44,6 +58,16 @@ typedef struct {
     int32_t duration; /* 8 fractional bits */
 } ob_entry;
 
+/* What follows a random bank's bands. The unsigned fields are offsets from its first byte. */
+typedef struct {
+    int32_t unit; /* of D, Q24 */
+    int32_t templates, depths, taps;
+    uint32_t depth_grid, fiducials, vectors, d, lists;
+} ob_recipe;
+
+uint32_t ob_u32(const uint8_t *p);
+void ob_read_recipe(const uint8_t *bytes, ob_recipe *recipe);
+int32_t ob_first_entry(const uint8_t *bytes, int32_t band);
 void ob_read_grid(const uint8_t *bytes, ob_grid *grid);
 void ob_read_band(const uint8_t *bytes, int32_t index, ob_band *band);
 ob_time ob_row_period(const ob_band *band, int32_t row);

@@ -102,6 +102,7 @@ static ob_real box_snr(const ob_search *s, ob_time width, const ob_score *score)
 static void note_event(ob_score *score, ob_time at, const event_sums *event)
 {
     ob_real square = ob_div(ob_int(ob_times(event->sum, event->sum)), ob_int(event->weight));
+    score->first = (score->events == 0) ? at : score->first;
     score->events++;
     score->squares = ob_add(score->squares, square);
     if ((event->sum > 0) && (square > score->top_square)) {
@@ -124,6 +125,7 @@ bool ob_score_box(ob_search *s, const ob_box *box, bool by_event)
         score->events = 0;
         score->squares = 0;
         score->top_square = 0;
+        score->first = box->epoch;
     }
     int32_t count = ob_walk_take(s, &score->walk);
     ob_event_totals totals = {width, 0, 0U, 0U};

@@ -80,6 +80,17 @@ static uint64_t measuring(const sizes *z, bool detrend)
     return (OB_MOST_HOLDS + 2U) * once;
 }
 
+/* Each template may need a closer look in the sweep for the lowest Y, and in each one after it. */
+static uint64_t following_recipe(const sizes *z, const uint8_t *bytes, const ob_options *options)
+{
+    ob_recipe recipe;
+    ob_read_recipe(bytes, &recipe);
+    uint32_t fiducial = ((uint32_t)recipe.taps / OB_UNIT_EVENTS)
+                        + ((OB_MOST_CHANGES + 2U) * ((uint32_t)recipe.templates + 3U));
+    return ((uint64_t)fiducial * ((uint32_t)ob_recipe_limit(&z->grid, options) + 1U))
+           + (3U * z->sweep) + (z->cells / 64U) + z->score;
+}
+
 uint64_t ob_work_ceiling(const ob_bank *bank, const ob_options *options, uint32_t samples)
 {
     uint64_t ceiling = 0U;
@@ -95,9 +106,10 @@ uint64_t ob_work_ceiling(const ob_bank *bank, const ob_options *options, uint32_
         uint64_t round = conditioning(&z, options->detrend, true) + searching(&z, bank->bytes)
                          + refining(&z) + measuring(&z, options->detrend) + removal;
         /* Every round but the last ends with a detection or a rejection. */
-        ceiling =
-            ingest
-            + (round * ((options->max_planets + (uint64_t)ob_most_rejections(z.grid.cells)) - 1U));
+        uint32_t rounds = (options->max_planets + (uint32_t)ob_most_rejections(z.grid.cells)) - 1U;
+        ceiling = ingest
+                  + (ob_is_random(bank->bytes) ? following_recipe(&z, bank->bytes, options)
+                                               : (round * rounds));
     }
     return ceiling;
 }

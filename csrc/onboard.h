@@ -13,6 +13,9 @@
  * one bounded piece of one stage: its cost does not grow with the star or the bank.
  * Searches share nothing but the bank, which they only read, so each may run in its own task.
  *
+ * Compile with -DOB_COVERING_ONLY to leave out the paper's own recipe, which is for comparison and
+ * not for flight. A random bank is then of an unknown ensemble.
+ *
  * Later versions add fields at the end of a struct and values at the end of an enum. Fill
  * ob_options with ob_default_options() and zero an ob_star before you set its fields.
  */
@@ -102,9 +105,13 @@ typedef struct {
     uint32_t false_alarm; /* accepted chance that noise alone gives a detection, times 2^32 */
     uint32_t max_planets; /* stop after this many planets and binaries: 1 to OB_MAX_PLANETS */
     bool detrend;         /* false: the data are flat and their noise is white */
+    /* A random bank ignores those three, and follows the paper's stopping rule with these. That
+     * rule accepts most stars that have no transit: see docs/paper.md. 0 means the default. */
+    uint32_t confidence;    /* that a single minimum needs, times 2^32 */
+    uint32_t max_fiducials; /* the loop's limit, if the bank holds that many */
 } ob_options;
 
-/* A false-alarm probability of 1%, ten planets, detrending on. */
+/* A false-alarm probability of 1%, ten planets, detrending on; 70% and 100 fiducials. */
 void ob_default_options(ob_options *options);
 
 /* ---- Output ---- */
@@ -150,7 +157,9 @@ typedef struct {
     ob_q16 asymmetry;       /* how far the weaker edge falls short of the stronger, 0 to 1 */
 } ob_vetting;
 
-/* Errors are one standard deviation, from the Fisher matrix of the final fit. */
+/* Errors are one standard deviation, from the Fisher matrix of the final fit. A random bank gives
+ * one unvetted planet at most: its values are the grid's, its errors half the grid's steps, its
+ * `significance` the S/N in the compressed data, and its `confidence` the paper's. */
 typedef struct {
     ob_time period, period_err;     /* 0 for a lone event */
     ob_time epoch, epoch_err;       /* middle of the first observed transit */
@@ -166,7 +175,8 @@ typedef struct {
 } ob_candidate;
 
 typedef enum {
-    OB_STOP_CONFIDENT = 0, /* no unvisited fiducial could beat the best template */
+    OB_STOP_CONFIDENT = 0, /* no unvisited fiducial could beat the best template; or, with a random
+                              bank, a single minimum was confident */
     OB_STOP_LIMIT = 1      /* the bank's limit on visits was reached */
 } ob_stop;
 
@@ -184,7 +194,7 @@ typedef struct {
 typedef struct {
     bool detected;    /* the first candidate is a planet or an eclipsing binary */
     bool exhausted;   /* the search gave up after too many rejected signals */
-    ob_q16 threshold; /* the significance that a candidate needs */
+    ob_q16 threshold; /* the significance that a candidate needs; 0 with a random bank */
     uint32_t count;
     ob_work work;
     ob_candidate candidates[OB_MAX_CANDIDATES]; /* planets and binaries first; strongest first */

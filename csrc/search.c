@@ -2,6 +2,7 @@
  * go again. */
 #include "stages.h"
 
+#define PAPER_CONFIDENCE 3006477107U /* 70% */
 #define MOST_REPORTED_REJECTS (OB_MAX_CANDIDATES - OB_MAX_PLANETS)
 
 void ob_default_options(ob_options *options)
@@ -10,11 +11,13 @@ void ob_default_options(ob_options *options)
         options->false_alarm = 42949673U;
         options->max_planets = 10U;
         options->detrend = true;
+        options->confidence = PAPER_CONFIDENCE;
+        options->max_fiducials = OB_MAX_VISITS;
     }
 }
 
 /* Volatile, so that no compiler turns these loops into calls to libc. */
-static void clear_bytes(void *start, size_t size)
+void ob_clear_bytes(void *start, size_t size)
 {
     volatile uint8_t *bytes = start;
     for (size_t i = 0U; i < size; i++) {
@@ -33,8 +36,8 @@ static void copy_candidate(ob_candidate *to, const ob_candidate *from)
 /* Puts every task at rest, wherever the last star left it. */
 static void reset(ob_search *s)
 {
-    clear_bytes(&s->ingest, sizeof(s->ingest));
-    clear_bytes(&s->result, offsetof(ob_result, candidates));
+    ob_clear_bytes(&s->ingest, sizeof(s->ingest));
+    ob_clear_bytes(&s->result, offsetof(ob_result, candidates));
     s->phase = 0;
     s->cursor = 0;
     s->planets = 0;
@@ -72,11 +75,15 @@ ob_status ob_start(ob_search *search, const ob_star *star, const ob_options *opt
         search->star.weight = star->weight;
         search->options.false_alarm = options->false_alarm;
         search->options.max_planets = options->max_planets;
-        search->options.detrend = options->detrend;
+        search->options.detrend = options->detrend && !ob_is_random(search->bank);
+        search->options.confidence =
+            (options->confidence > 0U) ? options->confidence : PAPER_CONFIDENCE;
+        search->options.max_fiducials = options->max_fiducials;
         search->threshold = ob_threshold(&search->grid, options->false_alarm);
         /* Refinement and the second look at the noise raise a template's S/N by up to a fifth. */
         search->loop.floor = ob_percent(search->threshold, options->detrend ? 83 : 88);
-        search->result.threshold = ob_to_fixed(search->threshold, 16);
+        search->result.threshold =
+            ob_is_random(search->bank) ? 0 : ob_to_fixed(search->threshold, 16);
         search->status = OB_BUSY;
         search->stage = OB_STAGE_INGEST;
         status = OB_OK;
@@ -119,7 +126,7 @@ static void record(ob_search *s, const ob_candidate *candidate)
 static void judge(ob_search *s)
 {
     ob_candidate candidate;
-    clear_bytes(&candidate, sizeof(candidate));
+    ob_clear_bytes(&candidate, sizeof(candidate));
     ob_report_fit(s, &candidate);
     candidate.significance = ob_to_fixed(s->signal.significance, 16);
     candidate.confidence = ob_confidence(&s->grid, s->signal.significance);
@@ -172,11 +179,12 @@ static ob_stage run_stage(ob_search *s)
         }
         break;
     case OB_STAGE_SCAN:
-        next = ob_scan(s) ? OB_STAGE_LOOP : next;
+        next = (ob_is_random(s->bank) || ob_scan(s)) ? OB_STAGE_LOOP : next;
         break;
     case OB_STAGE_LOOP:
-        if (ob_loop(s)) {
-            next = (s->signal.snr < s->loop.floor) ? OB_STAGE_DONE : OB_STAGE_REFINE;
+        if (ob_is_random(s->bank) ? ob_follow_recipe(s) : ob_loop(s)) {
+            next = (ob_is_random(s->bank) || (s->signal.snr < s->loop.floor)) ? OB_STAGE_DONE
+                                                                              : OB_STAGE_REFINE;
         }
         break;
     case OB_STAGE_REFINE:

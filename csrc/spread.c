@@ -8,6 +8,8 @@ const uint8_t ob_level_fraction[64] = {
     28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40, 41, 42, 43, 43, 44, 45, 46, 47, 48,
     49, 50, 50, 51, 52, 53, 54, 55, 55, 56, 57, 58, 58, 59, 60, 61, 61, 62, 63, 64};
 
+int32_t ob_level(uint32_t v) { return ob_square_level(v) >> 1; }
+
 void ob_spread_clear(ob_spread *spread)
 {
     for (int32_t i = 0; i < OB_SPREAD_BINS; i++) {

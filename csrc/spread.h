@@ -22,7 +22,7 @@ static inline int32_t ob_square_level(uint32_t v)
 }
 
 /* OB_OCTAVE * log2(v). */
-static inline int32_t ob_level(uint32_t v) { return ob_square_level(v) >> 1; }
+int32_t ob_level(uint32_t v);
 
 /* Weights seldom change from one cell to the next, so their level is worth remembering. */
 typedef struct {

@@ -5,6 +5,9 @@
 #include "ahead.h"
 #include "bounds.h"
 
+/* search.c */
+void ob_clear_bytes(void *start, size_t size);
+
 /* ingest.c and binning.c: samples to cells. They set the search's status on bad samples. */
 bool ob_bin_samples(ob_search *s);
 bool ob_ingest(ob_search *s);
@@ -93,6 +96,19 @@ bool ob_loop(ob_search *s);
 
 /* refine.c: improves s->signal, holds its transits, and finds its significance. */
 bool ob_refine(ob_search *s);
+
+/* recipe.c: the whole search on a random bank, once the cells are there. */
+bool ob_follow_recipe(ob_search *s);
+
+static inline int32_t ob_recipe_limit(const ob_grid *grid, const ob_options *options)
+{
+    return ((options->max_fiducials - 1U) < (uint32_t)grid->visits)
+               ? (int32_t)options->max_fiducials
+               : grid->visits;
+}
+
+/* noncentral.c: the chance that a chi^2 of 4 degrees and non-centrality lambda is above y. */
+ob_real ob_noncentral_tail(ob_real y, ob_real lambda);
 
 /* confidence.c */
 ob_real ob_threshold(const ob_grid *grid, uint32_t false_alarm);

@@ -78,7 +78,7 @@ typedef struct {
     /* Kept only when asked for: */
     int32_t events;
     ob_real squares, top_square; /* sum^2 / weight: summed over the events, and of the best dip */
-    ob_time top_epoch;
+    ob_time top_epoch, first;
 } ob_score;
 
 /* The cell that samples are being added to. */
@@ -237,6 +237,21 @@ typedef struct {
     ob_real snr, amplitude;
 } ob_harmonic_state;
 
+/* A template of a random bank, at its best depth. `gain` and `lambda` are sums over fiducials. */
+typedef struct {
+    ob_real gain, lambda;
+    int32_t index, depth;
+} ob_minimum;
+
+typedef struct {
+    ob_recipe bank;
+    int32_t fiducial, place, shortenings;
+    ob_range window;
+    ob_real noise, squares, confidence;
+    ob_minimum best, rival, shorter;
+    int64_t raw[4];
+} ob_recipe_state;
+
 struct ob_search {
     const uint8_t *bank;
     const ob_kernels *kernels;
@@ -263,6 +278,7 @@ struct ob_search {
     ob_fit_state fit;
     ob_fold_state fold;
     ob_harmonic_state harmonics;
+    ob_recipe_state recipe;
     /* The long arrays come last: a SPARC reaches the first 4 KiB of a struct in one instruction. */
     ob_time events[OB_UNIT_EVENTS + 1];
     ob_spread spread;

@@ -7,7 +7,7 @@ typedef char state_fits[(sizeof(ob_search) <= STATE_BYTES) ? 1 : -1];
 
 typedef struct {
     uint8_t *memory; /* null while only counting */
-    uint32_t used;   /* below 2^28, since there are at most 2^22 cells */
+    uint32_t used;   /* below 2^29: there are at most 2^22 cells and 2^24 templates */
 } arena;
 
 static void *take(arena *a, uint32_t count, uint32_t size)

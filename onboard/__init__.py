@@ -1,6 +1,6 @@
 """Transit search by the MOPED ensemble method, run by the same C core that would fly."""
 
-from onboard.errors import InputError
+from onboard.errors import InputError, StoppingRuleWarning, WorkerError
 from onboard.lightcurve import LightCurve, stitch
 from onboard.readers import read
 from onboard.results import Candidate, Result, Vetting, Work
@@ -12,8 +12,10 @@ __all__ = [
     "InputError",
     "LightCurve",
     "Result",
+    "StoppingRuleWarning",
     "Vetting",
     "Work",
+    "WorkerError",
     "read",
     "search",
     "search_many",

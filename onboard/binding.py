@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, get_args
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from _onboard_core import ffi, lib
 
 from bankgen import Bank, BankError
-from bankgen.layout import Q16, Q32
+from bankgen.layout import MAX_VISITS, Q16, Q32
 from bankgen.model import Floats
 from onboard.errors import InputError
 from onboard.results import Candidate, Result, Verdict, Vetting, Work
@@ -36,9 +37,11 @@ class Options:
     false_alarm: float = 0.01
     max_planets: int = 10
     detrend: bool = True
+    confidence: float = 0.7
+    max_fiducials: int = 100
 
     def __post_init__(self) -> None:
-        if not 1e-9 <= self.false_alarm <= 0.99:
+        if not isinstance(self.false_alarm, Real) or not 1e-9 <= self.false_alarm <= 0.99:
             raise InputError(
                 f"false_alarm must be a probability from 1e-9 to 0.99, not {self.false_alarm}."
             )
@@ -49,6 +52,19 @@ class Options:
             raise InputError(
                 f"max_planets must be an integer from 1 to {MAX_PLANETS}, not {self.max_planets}."
             )
+        if not isinstance(self.confidence, Real) or not 0.01 <= self.confidence <= 0.999999:
+            raise InputError(f"confidence must be from 0.01 to 0.999999, not {self.confidence}.")
+        if (
+            not isinstance(self.max_fiducials, Integral)
+            or not 1 <= int(self.max_fiducials) <= MAX_VISITS
+        ):
+            raise InputError(
+                f"max_fiducials must be from 1 to {MAX_VISITS}, not {self.max_fiducials}."
+            )
+
+    @property
+    def confidence_q32(self) -> int:
+        return round(self.confidence * Q32)
 
     @property
     def false_alarm_q32(self) -> int:
@@ -59,16 +75,27 @@ def status_text(status: int) -> str:
     return str(ffi.string(lib.ob_status_text(status)).decode())
 
 
+_OPENED: "WeakKeyDictionary[Bank, tuple[Any, Any]]" = WeakKeyDictionary()
+
+
+def _open(bank: Bank) -> tuple[Any, Any]:
+    """The bytes and their ob_bank. Checked once, since a random bank's CRC takes a second."""
+    if (known := _OPENED.get(bank)) is None:
+        known = data, opened = ffi.from_buffer(bank.data), ffi.new("ob_bank *")
+        status = lib.ob_bank_open(opened, data, bank.nbytes)
+        if status != lib.OB_OK:
+            raise BankError(f"The core refused the bank: {status_text(status)}.")
+        _OPENED[bank] = known
+    return known
+
+
 class Core:
     """A bank and a workspace. One thread at a time; the GIL is released while it works."""
 
     def __init__(self, bank: Bank, vector: bool = True) -> None:
         self._shape = bank.cells, bank.rows
-        self._bytes = ffi.from_buffer(bank.data)
-        self._bank = opened = ffi.new("ob_bank *")
-        status = lib.ob_bank_open(opened, self._bytes, bank.nbytes)
-        if status != lib.OB_OK:
-            raise BankError(f"The core refused the bank: {status_text(status)}.")
+        self._bytes, self._bank = _open(bank)
+        opened = self._bank
         size = lib.ob_workspace_size(opened)
         self._memory = np.empty(size // 8, np.uint64)
         search = ffi.new("ob_search **")
@@ -145,6 +172,8 @@ def _settings(options: Options) -> Any:
     settings.false_alarm = options.false_alarm_q32
     settings.max_planets = options.max_planets
     settings.detrend = bool(options.detrend)
+    settings.confidence = options.confidence_q32
+    settings.max_fiducials = options.max_fiducials
     return settings
 
 
@@ -180,7 +209,7 @@ def _result(result: Any, timeline: Timeline, depth_unit: float) -> Result:
             work.rounds,
             work.units,
         ),
-        result.threshold / Q16,
+        result.threshold / Q16 or None,
         result.exhausted,
     )
 

@@ -6,4 +6,19 @@ class InputError(ValueError):
 
 
 class ToolError(RuntimeError):
-    """A compiler or an emulator is missing, or failed. The message says what to do."""
+    """A compiler, an emulator or a worker is missing, or failed. The message says what to do."""
+
+
+class WorkerError(ToolError):
+    """A cluster or a worker process cannot do the work. The message says what to do."""
+
+
+class StoppingRuleWarning(UserWarning):
+    """The search follows the paper's stopping rule, which has no control of false alarms."""
+
+
+STOPPING_RULE = (
+    "A random bank follows the paper's stopping rule, which accepts most stars that "
+    "have no transit. It neither detrends nor vets, and ignores false_alarm and max_planets. For a "
+    "survey, use the covering ensemble."
+)

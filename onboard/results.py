@@ -124,7 +124,7 @@ class Result:
     """Planets and binaries first, strongest first. Empty for a quiet star."""
     work: Work
     threshold: float | None = None
-    """The significance that `false_alarm` asks for with this bank."""
+    """The significance that `false_alarm` asks for with this bank. None with a random bank."""
     exhausted: bool = False
     """The search gave up after too many rejected signals, and weaker ones may remain."""
     error: str | None = None

@@ -78,18 +78,36 @@ class Timeline:
                 f"The data span {place[-1] * bank.cadence:.6g} days and the bank only "
                 f"{bank.span:.6g}. Build a bank for these times."
             )
-        # Regular samples go to the middles of cells, where no jitter moves them to a neighbour.
-        phase = np.mean(np.exp(2j * np.pi * place[:: max(len(place) // 4096, 1)]))
-        if abs(phase) > 0.3:
-            lead = float(0.5 - np.angle(phase) / (2 * np.pi)) % 1
-        else:
-            lead = min(float(np.median(np.diff(place))), 1) / 2
+        lead = _lead_of_match(place, bank) if bank.ensemble == "random" else _lead_of_middle(place)
         ticks = np.minimum((place + lead) * TICKS_PER_CELL + 0.5, bank.cells * TICKS_PER_CELL - 1)
         in_order = len(order) == len(time) and bool(np.all(np.diff(order) == 1))
         origin = start - lead * bank.cadence
         return cls(
             origin, bank.cadence, ticks.astype(np.uint32), slice(None) if in_order else order
         )
+
+
+def _lead_of_middle(place: Floats) -> float:
+    """Regular samples go to the middles of cells, where no jitter moves them to a neighbour."""
+    phase = np.mean(np.exp(2j * np.pi * place[:: max(len(place) // 4096, 1)]))
+    if abs(phase) > 0.3:
+        return float(0.5 - np.angle(phase) / (2 * np.pi)) % 1
+    return min(float(np.median(np.diff(place))), 1) / 2
+
+
+def _lead_of_match(place: Floats, bank: Bank) -> float:
+    """A random bank's vectors hold for its own times alone. The star may lack the first of them."""
+    known = bank.sections["times"] / TICKS_PER_CELL
+    leads = known[known + place[-1] < bank.cells][:2000]
+    probes = leads[:, None] + place[:: max(len(place) // 500, 1)]
+    near = np.searchsorted(known, probes + 0.25) > np.searchsorted(known, probes - 0.25)
+    shares = near.mean(axis=1)
+    if shares.max(initial=0) < 0.8 or 2 * len(place) < len(known):
+        raise InputError(
+            f"A random bank serves only the times that it was built for, and these {len(place):,} "
+            f"are not most of its {len(known):,}. Build one for them."
+        )
+    return float(leads[np.argmax(shares)])
 
 
 def _quantiles(values: Floats, shares: list[float]) -> Floats:

@@ -2,21 +2,22 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import bankgen
 from bankgen import Bank
-from bankgen.covering import PERIOD_MIN
+from bankgen.building import PERIOD_MIN
 from bankgen.model import Floats
 from bankgen.times import period_in_days, zero_of
 from onboard.binding import Core, Options
-from onboard.errors import InputError
+from onboard.errors import STOPPING_RULE, InputError, StoppingRuleWarning
 from onboard.lightcurve import LightCurve
 from onboard.readers import read
 from onboard.readers.objects import is_in_magnitudes
@@ -24,6 +25,9 @@ from onboard.results import Result
 from onboard.samples import Timeline, along, as_days
 from onboard.star import Star
 from onboard.streaming import Job, stream
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 BankLike = Bank | str | os.PathLike[str] | None
 Period = float | str | None
@@ -40,6 +44,10 @@ def search(
     detrend: bool = True,
     false_alarm: float = 0.01,
     max_planets: int = 10,
+    *,
+    ensemble: str | None = None,
+    confidence: float = 0.7,
+    max_fiducials: int = 100,
 ) -> Result:
     """Search one star for transits.
 
@@ -55,11 +63,15 @@ def search(
         detrend: False promises that the data are flat and their noise is white.
         false_alarm: The chance that noise alone gives a detection, per star, over the whole bank.
         max_planets: Stop after this many planets and binaries.
+        ensemble: Of the bank that is built: "covering" by default, or the paper's "random". With a
+            random bank the next two settings take the place of the three before.
+        confidence: The search stops when a single minimum has more.
+        max_fiducials: Or after this many fiducials.
 
     Raises:
         InputError: The data or the settings allow no search.
     """
-    options = Options(false_alarm, max_planets, detrend)
+    options = Options(false_alarm, max_planets, detrend, confidence, max_fiducials)
     curve = (
         read(time, magnitudes=magnitudes or None)
         if flux is None
@@ -68,7 +80,11 @@ def search(
     if not np.isfinite(curve.flux).any():
         raise InputError("There are no usable samples: every flux is missing.")
     chosen = _bank(
-        bank, np.where(np.isfinite(curve.flux), curve.time, np.nan), period_min, period_max
+        bank,
+        np.where(np.isfinite(curve.flux), curve.time, np.nan),
+        period_min,
+        period_max,
+        ensemble,
     )
     star = Star(
         os.fspath(time) if isinstance(time, str | os.PathLike) else "", curve, chosen, options
@@ -100,13 +116,16 @@ def search_many(
     bank: BankLike = None,
     *,
     workers: int | None = None,
-    executor: Executor | None = None,
+    executor: "Executor | Client | None" = None,
     period_min: Period = None,
     period_max: Period = None,
     magnitudes: bool = False,
     detrend: bool = True,
     false_alarm: float = 0.01,
     max_planets: int = 10,
+    ensemble: str | None = None,
+    confidence: float = 0.7,
+    max_fiducials: int = 100,
 ) -> list[Result] | Iterator[Result]:
     """Search stars that share their times, and give their results in order.
 
@@ -117,12 +136,12 @@ def search_many(
     Args:
         fluxes: One star to a row. NaN is missing.
         flux_err: One row for each star, or one row for all.
-        workers: Threads; by default one for each core.
-        executor: A `concurrent.futures` executor to use instead of those threads.
+        workers: Threads; by default one for each core. With an executor, how many it has.
+        executor: A `concurrent.futures` executor or a Dask client, to use instead of threads.
     """
-    options = Options(false_alarm, max_planets, detrend)
+    options = Options(false_alarm, max_planets, detrend, confidence, max_fiducials)
     times = _times(time)
-    chosen = _bank(bank, times, period_min, period_max)
+    chosen = _bank(bank, times, period_min, period_max, ensemble)
     if hasattr(fluxes, "iloc"):  # a pandas frame iterates over its columns' names
         fluxes = np.asarray(fluxes)
     magnitudes = magnitudes or is_in_magnitudes(
@@ -141,14 +160,29 @@ def _times(time: ArrayLike) -> Floats:
     return times
 
 
-def _bank(bank: BankLike, times: Floats, period_min: Period, period_max: Period) -> Bank:
+def _bank(
+    bank: BankLike, times: Floats, period_min: Period, period_max: Period, ensemble: str | None
+) -> Bank:
     try:
         least, most = (None if p is None else period_in_days(p) for p in (period_min, period_max))
         if bank is None:
-            return bankgen.build(times, PERIOD_MIN if least is None else least, most)
+            shortest = PERIOD_MIN if least is None else least
+            chosen = bankgen.build(times, shortest, most, ensemble=ensemble or "covering")
+        else:
+            chosen = _given(bank, least, most, ensemble)
     except bankgen.GridError as error:
         raise InputError(str(error)) from None
+    if chosen.ensemble == "random":
+        warnings.warn(STOPPING_RULE, StoppingRuleWarning, stacklevel=3)
+    return chosen
+
+
+def _given(bank: Any, least: float | None, most: float | None, ensemble: str | None) -> Bank:
+    if not isinstance(bank, Bank | str | os.PathLike):
+        raise InputError(f"bank must be a Bank or the path of one, not a {type(bank).__name__}.")
     loaded = bank if isinstance(bank, Bank) else bankgen.load(bank)
+    if ensemble not in (None, loaded.ensemble):
+        raise InputError(f"The bank's ensemble is {loaded.ensemble}, not {ensemble}.")
     for asked, fixed in ((least, loaded.period_min), (most, loaded.period_max)):
         if asked is not None and not math.isclose(asked, fixed, rel_tol=1e-6):
             raise InputError(

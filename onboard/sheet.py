@@ -104,13 +104,14 @@ def _draw_periodogram(axes: Axes, result: Result, shown: list[Candidate]) -> Non
     for k, c in enumerate(shown):
         if c.period is not None:
             axes.axvline(c.period, color=f"C{k}", lw=5, alpha=0.35)
-    axes.axhline(result.threshold or 0, color="0.5", ls="--", lw=0.8, label="threshold")
+    if result.threshold:
+        axes.axhline(result.threshold, color="0.5", ls="--", lw=0.8, label="threshold")
+        axes.legend(loc="upper left", fontsize=8)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.minorticks_off()
     axes.set(xlabel="period (days)", ylabel="S/N, first scan", ylim=(0, None))
     axes.margins(x=0.01)
-    axes.legend(loc="upper left", fontsize=8)
 
 
 def _draw_parity(

@@ -63,4 +63,5 @@ class Star:
             level = 1 + (level - 1) * samples.depth_unit[0]
             good = np.isfinite(self.flux * level)
             level += np.median((self.flux - level)[good])  # the core's unit is its own mean
-        return level, Periodogram(periods[::-1] * self.bank.cadence, snr[::-1])
+        order = np.argsort(periods)
+        return level, Periodogram(periods[order] * self.bank.cadence, snr[order])

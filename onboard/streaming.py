@@ -1,26 +1,36 @@
 """Feeds many stars to workers, a block at a time, and gives their results in order."""
 
 import math
-import os
-from collections import deque
+import sys
+import threading
 from collections.abc import Iterable, Iterator, Sized
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from itertools import islice
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bankgen import Bank
 from bankgen.model import Floats
+from onboard import pools
 from onboard.binding import Core, Options
+from onboard.blocks import blocks, is_one_row
 from onboard.errors import InputError
 from onboard.results import Result
 from onboard.samples import Samples, Timeline, along
 
 BLOCK_SAMPLES = 2**16
 """Samples in one call of the core: enough to hide Python's share, and few enough for the cache."""
+
+TASK_SAMPLES = 2**18
+"""Samples in one task of an executor, which may cost milliseconds to send."""
+
+
+class _PerThread(threading.local):
+    core: Core | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _PerThread, ()
 
 
 @dataclass(frozen=True)
@@ -31,82 +41,65 @@ class Job:
     timeline: Timeline
     options: Options
     magnitudes: bool
+    flux_err: Floats | None = None
+    """One row for all the stars."""
+    _own: _PerThread = field(default_factory=_PerThread, init=False, compare=False)
 
     def __call__(self, flux: Floats, flux_err: Floats | None) -> list[Result]:
-        order = self.timeline.order
-        errors = None if flux_err is None else flux_err[:, order]
-        samples = Samples.of(flux[:, order], errors, self.magnitudes)
-        return Core(self.bank).search(self.timeline, samples, self.options)
+        core = self._own.core = self._own.core or Core(self.bank)
+        if self.flux_err is not None:
+            flux_err = np.broadcast_to(self.flux_err, flux.shape)
+        results, size = [], max(BLOCK_SAMPLES // flux.shape[1], 1)
+        for start in range(0, len(flux), size):
+            part = slice(start, start + size), self.timeline.order
+            errors = None if flux_err is None else np.asarray(flux_err[part], float)
+            samples = Samples.of(np.asarray(flux[part], float), errors, self.magnitudes)
+            results += core.search(self.timeline, samples, self.options)
+        return results
 
 
 def stream(
-    job: Job,
-    times: Floats,
-    fluxes: Any,
-    flux_err: Any,
-    workers: int | None,
-    executor: Executor | None,
+    job: Job, times: Floats, fluxes: Any, flux_err: Any, workers: int | None, executor: Any
 ) -> list[Result] | Iterator[Result]:
     """A list for an array or a list of stars; an iterator for a generator or a memory map."""
-    if workers is None:
-        workers = (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
-    if workers < 1:
-        raise InputError(f"workers must be 1 or more, not {workers}.")
-    if not isinstance(fluxes, Iterable):
+    opening = _pool(workers, executor)
+    if not isinstance(fluxes, Iterable) or getattr(fluxes, "ndim", 1) == 0:
         raise InputError("The fluxes must hold one row for each star.")
-    size = max(BLOCK_SAMPLES // len(times), 1)
-    if isinstance(fluxes, Sized):
-        size = max(min(size, math.ceil(len(fluxes) / workers)), 1)
-    results = _run(job, _blocks(times, fluxes, flux_err, size), workers, executor)
-    return (
-        list(results)
-        if isinstance(fluxes, Sized) and not isinstance(fluxes, np.memmap)
-        else results
+    if flux_err is not None and is_one_row(flux_err):
+        job, flux_err = replace(job, flux_err=along(times, flux_err, "errors", scalar=True)), None
+
+    def results() -> Iterator[Result]:
+        with opening as pool:
+            size = (BLOCK_SAMPLES if executor is None else TASK_SAMPLES) // len(times)
+            if isinstance(fluxes, Sized) and pool.workers > 1:
+                size = min(size, math.ceil(len(fluxes) / (pools.AHEAD * pool.workers)))
+            shared = pool.share(job)
+            tasks = ((shared, *block) for block in blocks(times, fluxes, flux_err, max(size, 1)))
+            with closing(pool.map(_search, tasks)) as answers:
+                for answer in answers:
+                    yield from answer
+
+    at_once = isinstance(fluxes, Sized) and not isinstance(fluxes, np.memmap)
+    return list(results()) if at_once else results()
+
+
+def _search(job: pools.Shared[Job], flux: Floats, flux_err: Floats | None) -> list[Result]:
+    return job.open()(flux, flux_err)
+
+
+def _pool(workers: int | None, executor: Any) -> AbstractContextManager[pools.Pool]:
+    """Nothing starts until it is entered."""
+    count = pools.count_workers(
+        getattr(executor, "_max_workers", None) if workers is None else workers
     )
+    if executor is None:
+        return pools.threads(count)
+    if isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ())):
+        from onboard.cluster import borrow
 
-
-def _blocks(
-    times: Floats, fluxes: Iterable[ArrayLike], flux_err: Any, size: int
-) -> Iterator[tuple[Floats, Floats | None]]:
-    shared = None
-    if flux_err is not None and not isinstance(flux_err, Iterator) and np.ndim(flux_err) < 2:
-        shared, flux_err = along(times, flux_err, "errors", scalar=True), None
-    stars, errors = enumerate(fluxes), iter(() if flux_err is None else flux_err)
-    while block := [along(times, row, f"fluxes of star {k}") for k, row in islice(stars, size)]:
-        rows = [along(times, row, "errors") for row in islice(errors, len(block))]
-        if flux_err is not None and len(rows) < len(block):
-            raise InputError("There are fewer rows of errors than of fluxes.")
-        rows = rows if shared is None else [shared] * len(block)
-        yield np.array(block), np.array(rows) if rows else None
-    if next(errors, None) is not None:
-        raise InputError("There are more rows of errors than of fluxes.")
-
-
-def _run(
-    job: Job,
-    blocks: Iterator[tuple[Floats, Floats | None]],
-    workers: int,
-    executor: Executor | None,
-) -> Iterator[Result]:
-    if executor is None and workers == 1:
-        for block in blocks:
-            yield from job(*block)
-        return
-    pool = executor or ThreadPoolExecutor(workers)
-    pending: deque[Future[list[Result]]] = deque()
-    try:
-        for block in blocks:
-            pending.append(pool.submit(job, *block))
-            if len(pending) > 3 * workers:
-                yield from pending.popleft().result()
-        while pending:
-            yield from pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
-        if executor is None:
-            pool.shutdown()
+        return borrow(executor)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
+    return nullcontext(pools.ExecutorPool(executor, count))

@@ -27,6 +27,28 @@ static double best_of_row(const ob_search *s, ob_time period)
     return sqrt(best * value_of(s->scan.unit));
 }
 
+/* After the paper's recipe: each row's best S/N in the compressed data, at any depth. */
+static uint32_t trace_recipe(const ob_search *s, double *periods, double *snr)
+{
+    const uint32_t *sums = &s->cell.table[4 * OB_MAX_VISITS];
+    uint32_t rows = 0U;
+    for (int32_t b = 0; b < s->grid.bands; b++) {
+        ob_band band;
+        int64_t index = ob_first_entry(s->bank, b);
+        ob_read_band(s->bank, b, &band);
+        for (int32_t row = 0; row < band.rows; row++, rows++) {
+            periods[rows] = ldexp((double)ob_row_period(&band, row), -32);
+            snr[rows] = 0.0;
+            for (uint32_t j = 0U; (j < band.count) && (index < s->recipe.bank.templates);
+                 j++, index++) {
+                snr[rows] = fmax(snr[rows], (int32_t)sums[3 * index]
+                                                / (8.0 * sqrt(sums[(3 * index) + 1] + 1.0)));
+            }
+        }
+    }
+    return rows;
+}
+
 uint32_t ob_trace(ob_search *search, double *trend, double *periods, double *snr)
 {
     const ob_scan_state *scan = &search->scan;
@@ -35,6 +57,11 @@ uint32_t ob_trace(ob_search *search, double *trend, double *periods, double *snr
     }
     if (search->stage == OB_STAGE_SCAN) {
         record_trend(search, trend);
+        if (ob_is_random(search->bank)) {
+            while (ob_step(search, UINT32_MAX) == OB_BUSY) {
+            }
+            return trace_recipe(search, periods, snr);
+        }
         (void)ob_step(search, 2U); /* chooses the bands, and opens the first */
     }
     while (search->stage == OB_STAGE_SCAN) {

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
+from bankgen.layout import ENSEMBLES
 from bankgen.units import parse_bytes, parse_days, parse_hertz
 from onboard import InputError, LightCurve, read
 from onboard.binding import Options
@@ -43,6 +44,12 @@ def add_period_range(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_ensemble(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--ensemble", choices=ENSEMBLES, help="covering (default), or the paper's own: random"
+    )
+
+
 def add_columns(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-column", metavar="C", help="a name, or a position from 0")
     parser.add_argument("--flux-column", metavar="C", help="a name, or a position from 0")
@@ -73,6 +80,20 @@ def add_search_options(parser: argparse.ArgumentParser, max_planets: int) -> Non
     parser.add_argument(
         "--no-detrend", action="store_true", help="the data are flat and the noise is white"
     )
+    parser.add_argument(
+        "--confidence",
+        type=float,
+        default=0.7,
+        metavar="P",
+        help="that stops the search of a random bank (default: 0.7)",
+    )
+    parser.add_argument(
+        "--max-fiducials",
+        type=int,
+        default=100,
+        metavar="N",
+        help="of a random bank (default: 100)",
+    )
 
 
 def search_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -81,6 +102,8 @@ def search_settings(options: argparse.Namespace) -> dict[str, Any]:
         "false_alarm": options.false_alarm,
         "max_planets": options.max_planets,
         "detrend": not options.no_detrend,
+        "confidence": options.confidence,
+        "max_fiducials": options.max_fiducials,
     }
     Options(**settings)
     return settings

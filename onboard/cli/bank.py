@@ -8,11 +8,12 @@ import numpy as np
 
 import bankgen
 from bankgen.atomic import write_atomically
-from bankgen.covering import DENSITY, PERIOD_MIN
+from bankgen.building import PERIOD_MIN
 from bankgen.model import Floats
 from onboard import InputError, stitch
 from onboard.cli import arguments
-from onboard.cli.terminal import plain
+from onboard.cli.terminal import complain, plain
+from onboard.errors import STOPPING_RULE
 
 MOST_SAMPLES = 20_000_000
 
@@ -25,6 +26,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "star.fits --out sector.bank",
         "--span 27.4 --cadence 30min --period-min 0.5 --budget 16KiB --out sector.bank",
         "--span 150 --cadence 512s --ram 1MiB --out run.c",
+        "nights.txt --ensemble random --period-min 1 --period-max 2 --out paper.bank",
     )
     parser.add_argument("files", nargs="*", metavar="FILE", help="light curves whose times to use")
     parser.add_argument("--span", type=arguments.days, metavar="D", help="in days")
@@ -44,9 +46,15 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         "--density",
         type=float,
         nargs=2,
-        default=DENSITY,
         metavar=("LOW", "HIGH"),
-        help="of the stars, in solar units; bounds the durations (default: %(default)s)",
+        help="of the stars, in solar units; bounds durations (default: 0.125 25; random: 0.5 5)",
+    )
+    arguments.add_ensemble(parser)
+    parser.add_argument(
+        "--fiducials", type=int, metavar="N", help="of a random bank (default: 100, if they fit)"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="of a random bank (default: 0)"
     )
     arguments.add_columns(parser)
     return parser
@@ -60,8 +68,13 @@ def run(options: argparse.Namespace) -> int:
         options.period_max,
         options.budget,
         options.ram,
-        density=tuple(options.density),
+        options.ensemble or "covering",
+        density=options.density and tuple(options.density),
+        fiducials=options.fiducials,
+        seed=options.seed,
     )
+    if bank.ensemble == "random":
+        complain(f"warning: {STOPPING_RULE}")
     if Path(options.out).suffix in (".c", ".h"):
         try:
             source = bank.c_source(options.name)

@@ -3,12 +3,17 @@
 import glob
 import json
 import os
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+import bankgen
 from bankgen import Bank
-from bankgen.sampling import Sampling
+from bankgen.building import PERIOD_MIN
+from bankgen.model import Floats
 from onboard.errors import InputError
 from onboard.report import Record
 
@@ -59,43 +64,63 @@ def find_files(names: list[str], outputs: list[str]) -> list[str]:
     return list(dict.fromkeys(files))
 
 
-class Shelf:
-    """The banks of the last few grids. Stars are on one grid if their times, counted from the
-    first, agree to a tenth of a cell, for all but 2% of the samples."""
+@dataclass(eq=False)
+class Grid:
+    """The times of the first star that was seen on a grid. Its bank is built where it is needed."""
 
-    def __init__(self) -> None:
-        self._banks: list[tuple[Sampling, Bank]] = []
+    time: Floats
+    period_min: float | None
+    period_max: float | None
+    ensemble: str
 
-    def find(self, time: np.ndarray) -> Bank | None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grid, (self.time, self.period_min, self.period_max, self.ensemble)
+
+    def open(self) -> Bank:
+        return self._bank
+
+    @cached_property
+    def _bank(self) -> Bank:
+        shortest = PERIOD_MIN if self.period_min is None else self.period_min
+        return bankgen.build(self.time, shortest, self.period_max, ensemble=self.ensemble)
+
+    @cached_property
+    def _distinct(self) -> Floats:
+        return np.unique(self.time) - self.time.min()
+
+    def holds(self, time: Floats) -> bool:
+        """Counted from the first, all but 2% of these times are within a tenth of a cell of its
+        own. A grid that allows no bank holds no star, so that each gets its own error."""
+        known = self._distinct
+        if abs(np.ptp(time) - known[-1]) >= 0.01 or abs(len(time) / len(known) - 1) >= 0.02:
+            return False
+        try:
+            reach = self._bank.cadence / 10
+        except bankgen.GridError:
+            return False
         own = np.sort(time) - time.min()
-        for sampling, bank in self._banks:
-            if (
-                abs(own[-1] - sampling.span) < 0.01
-                and abs(len(own) / len(sampling.time) - 1) < 0.02
-            ):
-                nearest = np.searchsorted((sampling.time[1:] + sampling.time[:-1]) / 2, own)
-                if np.mean(abs(own - sampling.time[nearest]) < bank.cadence / 10) > 0.98:
-                    return bank
-        return None
-
-    def keep(self, time: np.ndarray, bank: Bank) -> None:
-        self._banks = [(Sampling.of(time), bank), *self._banks[:7]]
+        nearest = np.searchsorted((known[1:] + known[:-1]) / 2, own)
+        return bool(np.mean(abs(own - known[nearest]) < reach) > 0.98)
 
 
 class Journal:
     """Each star's record, on disk as soon as it is known, until the run's files are written.
 
     A line holds a record and a key: the settings, and the size and date of the star's files. A
-    record whose key no longer fits is not used, and a line that was cut short is passed over.
+    record whose key no longer fits is not used, and a line that was cut short is passed over. It
+    also says whether the star was the first on its grid, since later stars need that star's bank.
     """
 
     def __init__(self, path: Path, settings: Record) -> None:
         self.path, self._settings = path, settings
         self._done: dict[str, Record] = {}
+        self._founders: set[str] = set()
         for line in path.read_bytes().splitlines() if path.exists() else []:
             try:
                 entry = json.loads(line)
                 self._done[entry["key"]] = entry["record"]
+                if entry.get("founder"):
+                    self._founders.add(entry["key"])
             except (ValueError, KeyError, TypeError):
                 continue
 
@@ -105,9 +130,13 @@ class Journal:
     def recall(self, files: list[str]) -> Record | None:
         return self._done.get(self._key(files))
 
-    def add(self, files: list[str], record: Record) -> None:
+    def is_founder(self, files: list[str]) -> bool:
+        return self._key(files) in self._founders
+
+    def add(self, files: list[str], record: Record, founder: bool) -> None:
+        entry = {"key": self._key(files), "record": record, "founder": founder}
         with open(self.path, "a", encoding="ascii") as file:
-            file.write("\n" + json.dumps({"key": self._key(files), "record": record}))
+            file.write("\n" + json.dumps(entry))
             file.flush()
             os.fsync(file.fileno())
 

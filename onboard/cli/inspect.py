@@ -43,7 +43,8 @@ def run(options: argparse.Namespace) -> int:
         f"  grid       {bank.rows:,} rows, {bank.fiducials:,} fiducials, "
         f"{bank.templates:,} templates"
     )
-    print(f"  trials     {bank.trials:,.0f}")
+    if bank.ensemble == "covering":
+        print(f"  trials     {bank.trials:,.0f}")
     print(f"  worst S/N loss to the nearest template, before refinement: {bank.worst_loss:.0%}")
     for name, parts in (("bank", bank.parts), ("workspace", bank.workspace_parts)):
         print()
@@ -60,18 +61,20 @@ def run(options: argparse.Namespace) -> int:
         )
         for band in _bands(bank)
     ]
-    print_table(["set", "periods (d)", "rows", "fiducial (h)", "list"], rows, "<<>>>")
+    last = ("duration (h)", "epochs") if bank.ensemble == "random" else ("fiducial (h)", "list")
+    print_table(["set", "periods (d)", "rows", *last], rows, "<<>>>")
     return 0
 
 
 def _bands(bank: Bank) -> list[dict[str, Any]]:
+    random = bank.ensemble == "random"
     return [
         {
-            "set": "coarse" if k < bank.header["coarse"] else "fine",
+            "set": "grid" if random else "coarse" if k < bank.header["coarse"] else "fine",
             "period_min": float(bank.row_periods(k)[-1] * bank.cadence),
             "period_max": float(bank.row_periods(k)[0] * bank.cadence),
             "rows": int(band["rows"]),
-            "width": int(band["width"]) * bank.cadence,
+            "width": int(band["width"]) / (int(band["stride"]) if random else 1) * bank.cadence,
             "list_length": int(band["count"]),
         }
         for k, band in enumerate(bank.bands)

@@ -83,9 +83,7 @@ def _workload(options: argparse.Namespace) -> "Workload":
     return Workload.of(
         bank,
         curves or reference_stars(bank, options.stars),
-        false_alarm=options.false_alarm,
-        max_planets=options.max_planets,
-        detrend=not options.no_detrend,
+        **arguments.search_settings(options),
     )
 
 

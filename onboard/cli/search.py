@@ -4,17 +4,26 @@ import argparse
 import json
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 from urllib.parse import quote
 
 import bankgen
 from bankgen.atomic import write_atomically
-from onboard import InputError, LightCurve, Result, report, search, stitch
+from onboard import InputError, pools, report
 from onboard.cli import arguments
-from onboard.cli.batch import Journal, Shelf, find_files, stamp
+from onboard.cli.batch import Journal, find_files, stamp
+from onboard.cli.pipeline import Target, answers
 from onboard.cli.terminal import complain, plain, print_table
+from onboard.errors import STOPPING_RULE, WorkerError
 from onboard.report import Record
+
+NOT_SETTINGS = ("run", "files", "json", "workers", "scheduler")
+"""These change no answer, so a run may resume with others."""
+
+START_SECONDS = 1.0
+"""The work that pays for starting a process and its imports."""
 
 
 def add_parser(commands: object) -> argparse.ArgumentParser:
@@ -25,6 +34,7 @@ def add_parser(commands: object) -> argparse.ArgumentParser:
         "star.fits --plot star.png",
         "sector-14/ --out found.csv --index found.html --plot sheets/",
         "'*.csv' --json --period-min 12h --period-max 20",
+        "sector-14/ --out found.csv --scheduler tcp://HOST:8786",
         "--stitch quarter-*.fits",
         "night.txt --time-column 0 --flux-column 3 --magnitudes",
     )
@@ -41,7 +51,13 @@ def add_parser(commands: object) -> argparse.ArgumentParser:
         "--out", metavar="PATH", help="a .csv, .ecsv or .jsonl; an interrupted run resumes"
     )
     parser.add_argument("--index", metavar="PATH", help="an HTML page of the candidates")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="processes (default: all cores, for many files)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="search on this Dask cluster")
     arguments.add_period_range(parser)
+    arguments.add_ensemble(parser)
     arguments.add_columns(parser)
     arguments.add_search_options(parser, max_planets=10)
     return parser
@@ -51,28 +67,44 @@ def run(options: argparse.Namespace) -> int:
     outputs = [path for path in (options.out, options.index) if path]
     files = find_files(options.files, outputs)
     stars = [files] if options.stitch else [[file] for file in files]
-    searcher, sheets = _Searcher(options), _sheet_paths(options.plot, stars)
+    bank = bankgen.load(options.bank) if options.bank else None
+    sheets = _sheet_paths(options.plot, stars)
     _check_outputs(options, outputs, files)
-    settings = {
-        name: value for name, value in vars(options).items() if name not in ("run", "files", "json")
-    }
+    if (bank.ensemble if bank else options.ensemble) == "random":
+        complain(f"warning: {STOPPING_RULE}")
+    settings = {name: value for name, value in vars(options).items() if name not in NOT_SETTINGS}
     settings["bank"] = options.bank and stamp(options.bank)
     journal = Journal(Path(f"{outputs[0]}.journal"), settings) if outputs else None
-    records, links, failed = [], {}, False
-    for group, sheet in zip(_with_progress(stars, options), sheets, strict=True):
-        answers = (
-            [known] if journal and (known := journal.recall(group)) else searcher(group, sheet)
-        )
-        if journal and not known and len(answers) == 1 and "error" not in answers[0]:
-            journal.add(group, answers[0])
-        for record in answers:
-            failed |= "error" in record
-            _show(record, options)
-        records += answers if outputs else []
-        if sheet and options.index:
-            links[answers[-1]["source"]] = quote(
-                os.fsencode(os.path.relpath(sheet, Path(options.index).parent))
-            )
+    targets = [
+        Target(group, sheet, journal.recall(group), journal.is_founder(group))
+        if journal
+        else Target(group, sheet)
+        for group, sheet in zip(stars, sheets, strict=True)
+    ]
+    records, links, warned, failed = [], {}, set(), False
+    with (
+        _pool(options, targets) as pool,
+        closing(answers(pool, targets, options, bank)) as answered,
+        closing(_with_progress(targets, options)) as awaited,
+    ):
+        for target, answer in zip(awaited, answered, strict=True):
+            if target.sheet and answer.picture:
+                write_atomically(target.sheet, answer.picture)
+            clean = len(answer.records) == 1 and "error" not in answer.records[0]
+            if journal and clean and not target.known:
+                journal.add(target.files, answer.records[0], answer.founder)
+            for warning in answer.warnings:
+                if warning not in warned:
+                    complain(f"warning: {warning}")
+                    warned.add(warning)
+            for record in answer.records:
+                failed |= "error" in record
+                _show(record, options)
+            records += answer.records if outputs else []
+            if target.sheet and options.index:
+                links[answer.records[-1]["source"]] = quote(
+                    os.fsencode(os.path.relpath(target.sheet, Path(options.index).parent))
+                )
     if options.out:
         _write(options.out, report.FORMATS[Path(options.out).suffix.lower()](records))
     if options.index:
@@ -80,6 +112,25 @@ def run(options: argparse.Namespace) -> int:
     if journal:
         journal.close()
     return int(failed)
+
+
+def _pool(options: argparse.Namespace, targets: list[Target]) -> AbstractContextManager[pools.Pool]:
+    """Processes and not threads, since reading and drawing hold the GIL."""
+    if options.scheduler is not None:
+        if not options.scheduler.strip():
+            raise InputError("--scheduler needs an address, such as tcp://HOST:8786.")
+        try:
+            from onboard.cluster import connect
+        except ImportError:
+            raise WorkerError(
+                "--scheduler needs Dask. In the checkout, run: pip install '.[cluster]'"
+            ) from None
+        return connect(options.scheduler)
+    waiting = [target for target in targets if not target.known]
+    workers = min(pools.count_workers(options.workers), len(waiting))
+    if options.workers is None:
+        workers = min(workers, int(sum(target.seconds for target in waiting) / START_SECONDS))
+    return pools.processes(max(workers, 1))
 
 
 def _write(path: str, text: str) -> None:
@@ -114,66 +165,20 @@ def _sheet_paths(plot: str | None, stars: list[list[str]]) -> list[Path | None]:
     return [path] if len(stars) == 1 else [path.with_stem(f"{path.stem}-{k}") for k in numbers]
 
 
-def _with_progress(stars: list[list[str]], options: argparse.Namespace) -> Iterable[list[str]]:
+def _with_progress(
+    targets: list[Target], options: argparse.Namespace
+) -> Generator[Target, None, None]:
     """A bar, on a terminal that is not showing the results themselves."""
     quiet = not sys.stdout.isatty() or (options.out and not options.json)
-    if not (len(stars) > 1 and sys.stderr.isatty() and quiet):
-        return stars
+    if not (len(targets) > 1 and sys.stderr.isatty() and quiet):
+        yield from targets
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
 
-    def tracked() -> Iterator[list[str]]:
-        from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
-
-        columns = *Progress.get_default_columns(), MofNCompleteColumn()
-        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-            yield from bar.track(stars, description="Searching")
-
-    return tracked()
-
-
-class _Searcher:
-    """Gives the records of one star's files: one for each bad file, then the star's own."""
-
-    def __init__(self, options: argparse.Namespace) -> None:
-        self.options, self.shelf = options, Shelf()
-        self.bank = bankgen.load(options.bank) if options.bank else None
-
-    def __call__(self, files: list[str], sheet: Path | None) -> list[Record]:
-        parts, records = {}, []
-        for file in files:
-            try:
-                parts[file] = arguments.read_curve(file, self.options)
-            except InputError as error:
-                records.append({"source": file, "error": str(error).removeprefix(f"{file}: ")})
-        if not parts:
-            return records
-        source = next(iter(parts)) + (f" and {len(parts) - 1} more" if len(parts) > 1 else "")
-        curve = stitch(list(parts.values())) if len(parts) > 1 else parts[source]
-        try:
-            result = self._search(curve)
-        except InputError as error:
-            return [*records, {"source": source, "error": str(error)}]
-        if sheet:
-            result.plot(sheet, title=plain(source))
-        read = {"samples": len(curve.time), "span": float(curve.time.max() - curve.time.min())}
-        read |= {
-            name: getattr(curve, name)
-            for name in ("columns", "magnitudes", "time_unit", "time_offset", "dropped")
-        }
-        return [*records, {"source": source, **result.to_dict(), "input": read}]
-
-    def _search(self, curve: LightCurve) -> Result:
-        options, shelved = self.options, None if self.bank else self.shelf.find(curve.time)
-        result = search(
-            curve,
-            bank=self.bank or shelved,
-            period_min=None if shelved else options.period_min,
-            period_max=None if shelved else options.period_max,
-            **arguments.search_settings(options),
-        )
-        if result.star and not (self.bank or shelved):
-            self.shelf.keep(curve.time, result.star.bank)
-        return result
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        yield from bar.track(targets, description="Searching")
 
 
 def _show(record: Record, options: argparse.Namespace) -> None:
@@ -196,6 +201,8 @@ def _print_table(record: Record) -> None:
     print(plain(f"  {columns}; time in {read['time_unit']}{zero}"))
     if record["candidates"]:
         print_table(report.HEADINGS, map(report.cells, record["candidates"]), "<>>>>>><")
+    elif record["threshold"] is None:
+        print(f"  No minimum is confident after {record['work']['fiducials']} fiducials.")
     else:
         print(f"  No transit above the threshold of S/N {record['threshold']:.1f}.")
     if record["exhausted"]:

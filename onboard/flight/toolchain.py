@@ -12,7 +12,7 @@ from onboard.flight.targets import Target
 
 FREESTANDING = "-ffreestanding -fno-pie -fno-stack-protector -fno-asynchronous-unwind-tables"
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror -Wcast-align=strict"
-FAST = "-O2 -fno-inline-functions -fno-schedule-insns"
+FAST = "-O2 -fno-inline-functions -fno-schedule-insns -freorder-blocks-algorithm=simple"
 SMALL = "-Os"
 HOT_FILES = "autoregression box noise real row scan trapezoid trend whiten"
 """These are compiled for speed, and the others for size."""
@@ -43,14 +43,17 @@ class Build:
     folder: Path
     objects: list[str]
     code_bytes: int
-    """Instructions and constant tables of the whole core."""
+    """Instructions and constant tables of the core, as it was compiled."""
     deepest: list[tuple[str, int]]
 
     @classmethod
-    def of(cls, target: Target, folder: Path) -> "Build":
+    def of(cls, target: Target, folder: Path, ensemble: str = "random") -> "Build":
+        """For banks of this ensemble. A core for random banks takes covering ones too."""
+
         def compile_one(source: Path) -> str:
             level = FAST if source.stem in HOT_FILES.split() else SMALL
             flags = f"{target.flags} {FREESTANDING} {STRICT} {level} -fcallgraph-info=su"
+            flags += " -DOB_COVERING_ONLY" if ensemble == "covering" else ""
             run([target.tool("gcc"), *flags.split(), "-c", str(source)], folder)
             return f"{source.stem}.o"
 

@@ -13,7 +13,7 @@ from onboard import synthetic
 from onboard.binding import Options
 from onboard.errors import InputError
 from onboard.lightcurve import LightCurve
-from onboard.samples import Samples, Timeline
+from onboard.samples import TICKS_PER_CELL, Samples, Timeline
 from onboard.star import Star
 
 NOISE = 5e-4
@@ -34,10 +34,12 @@ class Workload:
         false_alarm: float = 0.01,
         max_planets: int = 1,
         detrend: bool = True,
+        confidence: float = 0.7,
+        max_fiducials: int = 100,
     ) -> "Workload":
         if not curves:
             raise InputError("A profile needs at least one star.")
-        options = Options(false_alarm, max_planets, detrend)
+        options = Options(false_alarm, max_planets, detrend, confidence, max_fiducials)
         return cls(bank, [Star("", curve, bank, options).for_core() for curve in curves], options)
 
     def job(self, byte_order: Literal["<", ">", "="]) -> bytes:
@@ -49,8 +51,10 @@ class Workload:
             options.false_alarm_q32,
             options.max_planets,
             options.detrend,
+            options.confidence_q32,
+            options.max_fiducials,
         )
-        parts = [struct.pack(f"{byte_order}5I", *head), self.bank.data]
+        parts = [struct.pack(f"{byte_order}7I", *head), self.bank.data]
         for timeline, samples in self.stars:
             parts.append(
                 struct.pack(f"{byte_order}2I", len(timeline.ticks), samples.weight is not None)
@@ -74,6 +78,8 @@ def reference_stars(bank: Bank, count: int, seed: int = 1) -> list[LightCurve]:
     spots of up to 20 times its noise, and every seventh a flare."""
     rng = np.random.default_rng(seed)
     time = synthetic.sector(bank.span + bank.cadence, bank.cadence)
+    if bank.ensemble == "random":
+        time = bank.sections["times"] * (bank.cadence / TICKS_PER_CELL)
     periods = bank.period_min, max(min(bank.period_max, bank.span / 3), bank.period_min)
     curves = []
     for k in range(count):

@@ -6,7 +6,9 @@ import io
 import lzma
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
@@ -22,6 +24,19 @@ from onboard.readers.text import read_text
 
 MOST_BYTES = 2**30
 """Of one file, unpacked. Four years of Kepler's short cadence are a quarter of that."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A file's bytes, still packed. `read` takes them as it would the file, on any machine."""
+
+    name: str
+    data: bytes
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str]) -> "Contents":
+        with _about(os.fspath(path)), open(path, "rb") as file:
+            return cls(os.fspath(path), _limited(file, os.fstat(file.fileno()).st_size))
 
 
 def read(
@@ -53,12 +68,10 @@ def read(
 
 def _read(source: Any, choices: Choices) -> LightCurve:
     if isinstance(source, str | os.PathLike):
-        try:
-            return select(_table(_load(source)), choices)
-        except OSError as error:
-            raise InputError(f"{os.fspath(source)}: {error.strerror or error}.") from error
-        except InputError as error:
-            raise InputError(f"{os.fspath(source)}: {error}") from None
+        source = Contents.of(source)
+    if isinstance(source, Contents):
+        with _about(source.name):
+            return select(_table(_unpacked(source.data)), choices)
     if isinstance(source, LightCurve):
         return source
     if hasattr(source, "flatten") and hasattr(source, "flux_err") and choices.flux_column is None:
@@ -72,9 +85,17 @@ def _read(source: Any, choices: Choices) -> LightCurve:
     raise InputError(f"A {type(source).__name__} is not a light curve.")
 
 
-def _load(path: str | os.PathLike[str]) -> bytes:
-    with open(path, "rb") as file:
-        data = _limited(file, os.fstat(file.fileno()).st_size)
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror or error}.") from error
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _unpacked(data: bytes) -> bytes:
     unpackers: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
     for magic, unpack in unpackers.items():
         if data.startswith(magic):

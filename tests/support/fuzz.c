@@ -28,7 +28,8 @@ static void search(const ob_bank *bank, const uint8_t *data, size_t size)
         time[i] = now += (uint32_t)step;
     }
     ob_star star = {count, (data[0] & 1U) ? NULL : time, flux, (data[0] & 2U) ? NULL : weight};
-    ob_options options = {0x80000000U >> (data[0] >> 5), 2U, (data[0] & 4U) == 0U};
+    ob_options options = {0x80000000U >> (data[0] >> 5), 2U, (data[0] & 4U) == 0U,
+                          (uint32_t)data[0] << 24, data[0] >> 3};
     ob_result result;
     if (ob_work_ceiling(bank, &options, count) < MOST_UNITS) {
         (void)search_twice(bank, &star, &options, 7U, &result);

@@ -52,6 +52,8 @@ class Options(ctypes.Structure):
         ("false_alarm", ctypes.c_uint32),
         ("max_planets", ctypes.c_uint32),
         ("detrend", ctypes.c_bool),
+        ("confidence", ctypes.c_uint32),
+        ("max_fiducials", ctypes.c_uint32),
     )
 
 

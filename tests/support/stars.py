@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 
 from bankgen import layout
+from onboard.paper import survey
 
 SIGMA = 5e-4
 TIME = np.arange(1315) / 48
@@ -108,3 +109,7 @@ UNSOUND = [
     ),
 ]
 """Changes that leave a bank's CRC good and its meaning impossible."""
+
+
+NIGHTS = survey.sampling(np.random.default_rng(0), 840)
+"""Five months of the paper's Pan-STARRS."""

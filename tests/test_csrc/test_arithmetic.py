@@ -6,6 +6,7 @@ import math
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import ncx2
 from support.native import library
 
 EPSILON = 2**-23
@@ -92,3 +93,14 @@ def test_the_sine_is_within_three_units():
         assert call("ob_sine", ctypes.c_uint32(turn)) == pytest.approx(
             2**14 * math.sin(turn / 2**31 * math.pi), abs=3
         )
+
+
+def test_the_non_central_tail_is_scipys_to_a_thousandth():
+    def real(number):
+        return call("ob_fixed", ctypes.c_int64(round(number * 2**20)), 20)
+
+    for mean in (0, 1e-3, 0.5, 1, 3, 10, 30, 63.9, 64.1, 100, 1e3, 1e5, 1e7):
+        shares = [1e-6, 0.001, 0.1, 0.3, 0.5, 0.7, 0.8, 0.95, 0.999, 1 - 1e-6]
+        for y in [0, *ncx2.isf(shares, 4, mean), 100 * (mean + 10)]:
+            tail = value(call("ob_noncentral_tail", real(y), real(mean)))
+            assert tail == pytest.approx(ncx2.sf(y, 4, mean), abs=1e-3 if mean > 64 else 2e-5)

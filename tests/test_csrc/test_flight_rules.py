@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.native import CSRC, SOURCES, compile_c
+from support.native import CSRC, SOURCES, VECTOR_SOURCES, compile_c
 from support.stars import TIME
 
 import bankgen
@@ -33,7 +33,7 @@ def test_the_sources_use_only_integers_and_three_freestanding_headers():
 @pytest.fixture(scope="module")
 def extremes(tmp_path_factory):
     flags = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    sources = [*SOURCES, CSRC / "host" / "avx2.c", SUPPORT / "extremes.c"]
+    sources = [*SOURCES, *VECTOR_SOURCES, SUPPORT / "extremes.c"]
     return compile_c(tmp_path_factory.mktemp("sanitized") / "extremes", *flags, *sources)
 
 

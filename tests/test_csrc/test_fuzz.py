@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from support.native import CSRC, SOURCES
+from support.native import CSRC, SOURCES, VECTOR_SOURCES
 from support.stars import dips, noise, wave
 from support.tools import require
 
@@ -27,11 +27,13 @@ def seeds():
             + bytes([4 * (k == 1)])
             + samples.tobytes()
         )
+    small = bankgen.build(time[:60], 0.4, 0.41, 2500, ensemble="random", fiducials=2)
+    yield small.data + bytes(1) + samples[:60].tobytes()
 
 
 def test_no_input_crashes_hangs_or_depends_on_the_slices(tmp_path):
     require("clang", packages="clang libclang-rt-dev")
-    sources = [*SOURCES, CSRC / "host" / "avx2.c", Path(__file__).parents[1] / "support" / "fuzz.c"]
+    sources = [*SOURCES, *VECTOR_SOURCES, Path(__file__).parents[1] / "support" / "fuzz.c"]
     flags = [
         "-O1",
         "-g",

@@ -2,19 +2,23 @@ import csv
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
+import time
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
+import psutil
 import pytest
 from astropy.table import Table
 from support.stars import TIME, dips, noise
 
 import bankgen
-from onboard.cli import main, search
+from onboard import pools
+from onboard.cli import main, pipeline
 
 PERIODS = [1.7, None, 2.9, 4.1]
 
@@ -84,7 +88,7 @@ def test_an_interrupted_run_resumes_and_loses_nothing(monkeypatch):
     main(line)
     whole, calls = (
         Path("a.csv").read_bytes(),
-        count_calls(monkeypatch, search, "search", interrupt_at=3),
+        count_calls(monkeypatch, pipeline, "search", interrupt_at=3),
     )
     assert main(line) == 130 and Path("a.csv").read_bytes() == whole
     with open("a.csv.journal", "a") as journal:
@@ -95,7 +99,7 @@ def test_an_interrupted_run_resumes_and_loses_nothing(monkeypatch):
 
 
 def test_a_changed_file_or_setting_is_searched_again(monkeypatch):
-    calls = count_calls(monkeypatch, search, "search", interrupt_at=3)
+    calls = count_calls(monkeypatch, pipeline, "search", interrupt_at=3)
     main(["search", "stars", "--out", "a.csv"])
     journal = Path("a.csv.journal").read_bytes()
     main(["search", "stars", "--out", "a.csv", "--max-planets", "2"])
@@ -104,6 +108,76 @@ def test_a_changed_file_or_setting_is_searched_again(monkeypatch):
     save("stars/0.txt", 5.5)
     main(["search", "stars", "--out", "a.csv"])
     assert len(calls) == 3 + 4 + 3 and periods("a.csv")[0] == 5.5
+
+
+def test_a_resumed_run_gives_later_stars_the_bank_that_they_would_have_had(monkeypatch):
+    save("stars/0.txt", 1.7, TIME[20:] * 1.00001)
+    save("stars/1.txt", 2.2, TIME[20:])
+    save("stars/2.txt", 2.9, np.delete(TIME[20:], range(300, 320)))
+    line = ["search", "stars", "--out", "a.jsonl"]
+    main(line)
+    whole = Path("a.jsonl").read_text()
+    calls = count_calls(monkeypatch, pipeline, "search", interrupt_at=2)
+    assert main(line) == 130
+    assert main([*line, "--workers", "1"]) == 0 and len(calls) == 2 + 3
+    assert Path("a.jsonl").read_text() == whole
+
+
+def test_a_journal_of_the_first_format_is_resumed():
+    settings = dict.fromkeys(["bank", "flux_column", "index", "magnitudes", "period_max"])
+    settings |= dict.fromkeys(["period_min", "plot", "star", "time_column", "time_unit"])
+    settings |= {"false_alarm": 0.01, "max_planets": 10, "no_detrend": False, "stitch": False}
+    stat = os.stat("stars/0.txt")
+    key = [settings | {"out": "a.jsonl"}, [["stars/0.txt", stat.st_size, stat.st_mtime_ns]]]
+    entry = {"key": json.dumps(key, sort_keys=True), "record": {"source": "kept"}}
+    Path("a.jsonl.journal").write_text(json.dumps(entry))
+    assert main(["search", "stars/0.txt", "--out", "a.jsonl"]) == 0
+    assert json.loads(Path("a.jsonl").read_text()) == {"source": "kept"}
+
+
+def test_processes_give_the_answers_and_warnings_of_one(capsys):
+    save("stars/4.txt", 2.2, np.delete(TIME, [5, 700]) + 0.002)
+    save("stars/5.txt", 2.2, TIME[:900])
+    for name in ("6", "7"):
+        save(f"stars/{name}.txt", None, TIME[:9])
+    line = ["search", "stars", "absent.txt", "--json", "--period-max", "20", "--workers"]
+    one, two = ((main([*line, count]), *capsys.readouterr()) for count in "12")
+    assert one == two and one[1].count('"detected": true') == 5
+    assert one[2].count("warning: Periods") == 1 and one[2].count("\n") == 4
+
+
+def test_only_a_long_run_starts_processes(monkeypatch):
+    asked = []
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
+    monkeypatch.setattr(pools, "processes", lambda n: asked.append(n) or pools.threads(1))
+    main(["search", "stars", "--json"])
+    main(["search", *(f"{k}.txt" for k in range(1000)), "--json"])
+    assert asked == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("victim", "status", "words"),
+    [("group", 130, ""), ("worker", 1, "A worker process died"), ("parent", -9, None)],
+)
+def test_a_parallel_run_that_is_stopped_keeps_its_journal_and_leaves_no_process(
+    victim, status, words
+):
+    for k in range(1500):
+        os.link("stars/0.txt", f"stars/more/copy-{k}.txt")
+    line = [sys.executable, "-m", "onboard", "search", "stars", "--out=a.csv", "--workers=2"]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+        journal = Path("a.csv.journal")
+        while run.poll() is None and not (journal.exists() and journal.stat().st_size > 99_999):
+            time.sleep(0.02)
+        children = psutil.Process(run.pid).children()
+        workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+        if victim == "group":
+            os.killpg(run.pid, signal.SIGINT)
+        else:
+            (run if victim == "parent" else workers[0]).kill()
+        said = run.communicate(timeout=60)[1]  # the pipe closes when every process has ended
+    assert run.returncode == status and len(workers) == 2 and journal.exists()
+    assert words is None or (words in said and said.count("\n") == bool(words))
 
 
 class Page(HTMLParser):

@@ -86,6 +86,8 @@ def test_a_bank_from_a_light_curve_as_binary_or_c(onboard):
         ("search planet.csv --period-min 99", "planet.csv: The shortest period"),
         ("search planet.csv --out planet.csv", "would be overwritten"),
         ("search planet.csv --out a.xls", "must end in"),
+        ("search planet.csv --workers 0", "1 or more"),
+        ("search planet.csv --scheduler=", "needs an address"),
         ("search *.fits", "no light curves were found"),
         ("search planet.csv --plot a.txt", "must end in"),
     ],

@@ -11,7 +11,7 @@
 #define LONG_SLICE 4096U /* short enough that the counter cannot wrap */
 
 typedef struct {
-    uint32_t bank_bytes, stars, false_alarm, max_planets, detrend;
+    uint32_t bank_bytes, stars, false_alarm, max_planets, detrend, confidence, max_fiducials;
 } job_header;
 
 __asm__(".section .job, \"a\"\n.balign 8\njob:\n.incbin \"job.bin\"\n.text\n");
@@ -147,6 +147,8 @@ int main(void)
     options.false_alarm = header->false_alarm;
     options.max_planets = header->max_planets;
     options.detrend = header->detrend != 0U;
+    options.confidence = header->confidence;
+    options.max_fiducials = header->max_fiducials;
     ob_status status = ob_bank_open(&bank, next, header->bank_bytes);
     next += (header->bank_bytes + 3U) / 4U;
     if (status == OB_OK) {

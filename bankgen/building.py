@@ -1,0 +1,117 @@
+"""`build`: checks the settings, lays out the grid, and hands it to an ensemble."""
+
+import math
+import warnings
+
+from numpy.typing import ArrayLike
+
+from bankgen import covering, layout, recipe
+from bankgen.bank import Bank
+from bankgen.errors import GridError
+from bankgen.grid import Grid
+from bankgen.sampling import Sampling
+from bankgen.times import period_in_days
+from bankgen.units import parse_bytes
+
+PERIOD_MIN = 0.25
+SHORTEST_PERIOD = 0.01
+"""Days. No planet survives in a quarter of an hour."""
+
+
+def build(
+    time: ArrayLike,
+    period_min: float | str = PERIOD_MIN,
+    period_max: float | str | None = None,
+    budget: int | str | None = None,
+    ram: int | str | None = None,
+    ensemble: str = "covering",
+    *,
+    density: tuple[float, float] | None = None,
+    min_transits: int = 2,
+    fiducials: int | None = None,
+    seed: int = 0,
+) -> Bank:
+    """Make a bank for stars observed at about these times, in days.
+
+    Args:
+        time: Only the spacing matters, so the bank also serves the same pattern at another date.
+        period_min: The shortest period: days, a Quantity, or text such as "12h".
+        period_max: The longest. By default, the longest at which this sampling has a 10% chance
+            of showing `min_transits` transits.
+        budget: The most bytes of bank, as 16384 or "16KiB". Fewer bytes mean fewer templates.
+        ram: The most bytes of workspace. Fewer bytes mean longer cells.
+        ensemble: How the fiducials are placed. "covering" puts one near every template.
+            "random" is the paper's own recipe, for stars observed at these very times. Its budget
+            is 256 MiB by default, and less of either budget means a coarser grid.
+        density: The range of mean stellar densities, in solar units, that bounds the durations.
+            By default 0.125 to 25, or 0.5 to 5 for a random bank.
+        min_transits: See `period_max`.
+        fiducials: Of a random bank, 2 to 100. By default 100, or down to 25 to meet the budget.
+        seed: Of a random bank's fiducials.
+
+    Raises:
+        BudgetError: No bank fits; names the smallest value that works.
+        GridError: The times or the settings allow no search.
+    """
+    if ensemble not in layout.ENSEMBLES:
+        raise GridError(
+            f"Unknown ensemble {ensemble!r}. Choose from: {', '.join(layout.ENSEMBLES)}."
+        )
+    random = ensemble == "random"
+    if not random and fiducials is not None:
+        raise GridError("Only a random bank takes a number of fiducials.")
+    if density is None:
+        density = recipe.DENSITY if random else covering.DENSITY
+    if not 1e-4 <= density[0] <= density[1] <= 1e6:
+        raise GridError(
+            f"The densities must rise and lie from 1e-4 to 1e6 times the Sun's: {density}."
+        )
+    sampling = Sampling.of(time)
+    period_min = period_in_days(period_min)
+    asked = None if period_max is None else period_in_days(period_max)
+    period_max = _longest_period(sampling, period_min, asked, min_transits)
+    cell = sampling.finest_cell(period_min)
+    if random and sampling.span < sampling.cadence * layout.MAX_CELLS / 2:
+        cell = min(cell, sampling.cadence)  # the paper does not bin
+    grid = Grid(
+        sampling, cell, period_min, period_max, density[1] ** (-1 / 3), density[0] ** (-1 / 3)
+    )
+    if grid.cells > layout.MAX_CELLS:
+        raise GridError(
+            f"Periods from {period_min:g} days allow a span of {layout.MAX_CELLS * cell:.5g} days, "
+            f"not {sampling.span:.5g}. Raise the shortest period."
+        )
+    most_ram = math.inf if ram is None else parse_bytes(ram)
+    most = None if budget is None else parse_bytes(budget)
+    if random:
+        return recipe.build(grid, most, most_ram, fiducials, seed)
+    return covering.build(grid, math.inf if most is None else most, most_ram)
+
+
+def _longest_period(
+    sampling: Sampling, period_min: float, period_max: float | None, min_transits: int
+) -> float:
+    if not SHORTEST_PERIOD <= period_min < math.inf:
+        raise GridError(
+            f"The shortest period must be {SHORTEST_PERIOD} days or more, not {period_min}."
+        )
+    if period_min >= sampling.span:
+        raise GridError(
+            f"The shortest period, {period_min:g} days, is beyond the data's span of "
+            f"{sampling.span:.4g} days."
+        )
+    if min_transits < 2:
+        raise GridError(f"A period needs at least 2 transits, not {min_transits}.")
+    if period_max is None:
+        return sampling.longest_period(period_min, min_transits)
+    if not period_max >= period_min:
+        raise GridError(
+            f"The longest period, {period_max:g} days, is below the shortest, {period_min:g}."
+        )
+    if period_max > sampling.span:
+        warnings.warn(
+            f"Periods are searched up to the span of {sampling.span:.4g} days, not {period_max:g}: "
+            "a longer one shows one transit at most, which is reported as a single event.",
+            stacklevel=3,
+        )
+    return min(period_max, sampling.span)
