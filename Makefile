@@ -1,8 +1,8 @@
 # Each target sets up .venv by itself.
 PYTHON ?= python3
 BIN := .venv/bin
-CORE := $(wildcard csrc/*.c)
-C_FILES := $(wildcard csrc/*.[ch] csrc/host/*.[ch] onboard/flight/*/*.[ch] tests/support/*.[ch])
+CORE := $(wildcard csrc/*.c csrc/mission/*.c)
+C_FILES := $(wildcard csrc/*.[ch] csrc/*/*.[ch] onboard/flight/*/*.[ch] tests/support/*.[ch])
 STRICT := -std=c99 -pedantic -O2 -Wall -Wextra -Werror -Wconversion -Wshadow -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla
 
@@ -22,8 +22,8 @@ lint: .venv/lint-tools
 
 strict:
 	mkdir -p build
-	gcc $(STRICT) -Wcast-align=strict -nostdlib -r $(CORE) csrc/host/*.c -o build/gcc.o
-	clang $(STRICT) -Wcast-align -nostdlib -r $(CORE) csrc/host/*.c -o build/clang.o
+	gcc $(STRICT) -Wcast-align=strict -nostdlib -r $(CORE) csrc/host/*.c csrc/testbed/*.c -o build/gcc.o
+	clang $(STRICT) -Wcast-align -nostdlib -r $(CORE) csrc/host/*.c csrc/testbed/*.c -o build/clang.o
 
 # The add-on's findings do not all set cppcheck's exit status, so any output is a failure.
 misra:
@@ -48,7 +48,7 @@ check-package: .venv/lint-tools
 clean:
 	rm -rf .venv build dist demo.png *.egg-info _onboard_core.*
 
-.venv/installed: pyproject.toml setup.py build_core.py $(wildcard csrc/*.[ch] csrc/host/*.[ch])
+.venv/installed: pyproject.toml setup.py build_core.py $(wildcard csrc/*.[ch] csrc/*/*.[ch])
 	$(PYTHON) -m venv .venv
 	rm -rf build _onboard_core.*
 	$(BIN)/pip install --quiet --editable '.[test]'

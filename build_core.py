@@ -7,7 +7,7 @@ from pathlib import Path
 from cffi import FFI
 
 CSRC = Path("csrc")
-HEADERS = ["onboard.h", "kernels.h", "host/host.h"]
+HEADERS = ["onboard.h", "kernels.h", "host/host.h", "mission/mission.h", "testbed/testbed.h"]
 
 
 def declarations() -> str:
@@ -21,7 +21,7 @@ ffi = FFI()
 ffi.cdef(declarations())
 ffi.set_source(
     "_onboard_core",
-    '#include "host/host.h"',
+    '#include "host/host.h"\n#include "testbed/testbed.h"',
     sources=sorted(path.as_posix() for path in CSRC.rglob("*.c")),
     depends=sorted(path.as_posix() for path in CSRC.rglob("*.h")),
     include_dirs=[str(CSRC)],

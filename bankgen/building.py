@@ -30,6 +30,7 @@ def build(
     min_transits: int = 2,
     fiducials: int | None = None,
     seed: int = 0,
+    cell: float | str | None = None,
 ) -> Bank:
     """Make a bank for stars observed at about these times, in days.
 
@@ -48,6 +49,7 @@ def build(
         min_transits: See `period_max`.
         fiducials: Of a random bank, 2 to 100. By default 100, or down to 25 to meet the budget.
         seed: Of a random bank's fiducials.
+        cell: The length of a cell, for data that are in cells already. `ram` may lengthen it.
 
     Raises:
         BudgetError: No bank fits; names the smallest value that works.
@@ -70,9 +72,13 @@ def build(
     period_min = period_in_days(period_min)
     asked = None if period_max is None else period_in_days(period_max)
     period_max = _longest_period(sampling, period_min, asked, min_transits)
-    cell = sampling.finest_cell(period_min)
-    if random and sampling.span < sampling.cadence * layout.MAX_CELLS / 2:
-        cell = min(cell, sampling.cadence)  # the paper does not bin
+    if cell is None:
+        cell = sampling.finest_cell(period_min)
+        if random and sampling.span < sampling.cadence * layout.MAX_CELLS / 2:
+            cell = min(cell, sampling.cadence)  # the paper does not bin
+    cell = period_in_days(cell)
+    if not 0 < cell <= period_min / 6 * (1 + 1e-6):
+        raise GridError(f"A cell can be a sixth of the shortest period at most, not {cell:g} days.")
     grid = Grid(
         sampling, cell, period_min, period_max, density[1] ** (-1 / 3), density[0] ** (-1 / 3)
     )

@@ -240,6 +240,9 @@ uint64_t ob_work_ceiling(const ob_bank *bank, const ob_options *options, uint32_
 /* The stage that the next work unit belongs to. */
 ob_stage ob_get_stage(const ob_search *search);
 
+/* The work units that the star in hand has taken so far. 0 before the first ob_start(). */
+uint32_t ob_get_units(const ob_search *search);
+
 /* The answer, valid until the next ob_start(). Null unless ob_step() has returned OB_OK. */
 const ob_result *ob_get_result(const ob_search *search);
 

@@ -8,7 +8,11 @@
 #include "stages.h"
 
 #ifdef OB_COVERING_ONLY
-bool ob_follow_recipe(ob_search *s) { return s != NULL; } /* no such bank opens */
+bool ob_follow_recipe(ob_search *s) /* never called, since no such bank opens */
+{
+    s->phase = 0;
+    return true;
+}
 #else
 
 #define Y_MAX 8191 /* |D| <= 1152, so a template's sum of D^2 stays below 2^29 */

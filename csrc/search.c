@@ -229,6 +229,11 @@ ob_stage ob_get_stage(const ob_search *search)
     return (search != NULL) ? search->stage : OB_STAGE_IDLE;
 }
 
+uint32_t ob_get_units(const ob_search *search)
+{
+    return (ob_get_stage(search) != OB_STAGE_IDLE) ? search->result.work.units : 0U;
+}
+
 const ob_result *ob_get_result(const ob_search *search)
 {
     return ((search != NULL) && (search->status == OB_OK)) ? &search->result : NULL;

@@ -1,4 +1,4 @@
-"""The one module that knows cffi: moves samples into the C core and its answers out."""
+"""Moves samples into the C search, through cffi, and its answers out."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields

@@ -71,7 +71,7 @@ def connect(address: str) -> Iterator[Pool]:
 async def _greet(address: str, patience: float) -> None:
     """A Client waits for ever on a port that accepts and says nothing, as a web server's does."""
     security: Any = distributed.Security
-    connecting: Any = distributed.comm.connect
+    connecting: Any = distributed.comm.core.connect
     link = connecting(address, patience, **security().get_connection_args("client"))
     await (await asyncio.wait_for(link, patience)).close()
 

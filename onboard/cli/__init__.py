@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from bankgen import BankError, BudgetError, GridError
 from onboard import InputError, __version__
-from onboard.cli import bank, demo, export, inspect, paper, profile, search
+from onboard.cli import bank, decode, demo, export, inspect, paper, profile, search, simulate
 from onboard.cli.terminal import complain
 from onboard.errors import ToolError
 
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"onboard-transit {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (search, demo, bank, inspect, profile, export, paper):
+    for command in (search, demo, bank, inspect, profile, export, paper, simulate, decode):
         command.add_parser(commands).set_defaults(run=command.run)
     options = parser.parse_args(arguments)
     try:

@@ -22,6 +22,9 @@ from onboard.report import Record
 NOT_SETTINGS = ("run", "files", "json", "workers", "scheduler")
 """These change no answer, so a run may resume with others."""
 
+UNSAID = (("ensemble", None), ("confidence", 0.7), ("max_fiducials", 100))
+"""Defaults that a journal's key leaves out, so that one without these settings still resumes."""
+
 START_SECONDS = 1.0
 """The work that pays for starting a process and its imports."""
 
@@ -73,6 +76,7 @@ def run(options: argparse.Namespace) -> int:
     if (bank.ensemble if bank else options.ensemble) == "random":
         complain(f"warning: {STOPPING_RULE}")
     settings = {name: value for name, value in vars(options).items() if name not in NOT_SETTINGS}
+    settings = {name: value for name, value in settings.items() if (name, value) not in UNSAID}
     settings["bank"] = options.bank and stamp(options.bank)
     journal = Journal(Path(f"{outputs[0]}.journal"), settings) if outputs else None
     targets = [

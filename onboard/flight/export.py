@@ -16,6 +16,10 @@ def export(folder: str | os.PathLike[str], bank: Bank, overwrite: bool = False) 
         InputError: A file that differs is already there, and `overwrite` is not set.
     """
     files = {Path("core", path.name): path.read_bytes() for path in sorted(CSRC.glob("*.[ch]"))}
+    files |= {
+        Path("core/mission", path.name): path.read_bytes()
+        for path in sorted(CSRC.glob("mission/*.[ch]"))
+    }
     files |= {Path(name): (EXAMPLE / name).read_bytes() for name in ("CMakeLists.txt", "example.c")}
     files[Path("bank_data.c")] = bank.c_source("ob_bank_data").encode()
     files[Path("bank_data.h")] = _header(bank).encode()

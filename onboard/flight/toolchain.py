@@ -1,6 +1,7 @@
 """Compiles the unchanged core for a target, links it with the profiling program, and runs that."""
 
 import subprocess
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +11,12 @@ from onboard.flight.sources import BOARDS, CSRC
 from onboard.flight.stack import deepest_path
 from onboard.flight.targets import Target
 
+CORE = sorted(CSRC.glob("*.c"))
 FREESTANDING = "-ffreestanding -fno-pie -fno-stack-protector -fno-asynchronous-unwind-tables"
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror -Wcast-align=strict"
 FAST = "-O2 -fno-inline-functions -fno-schedule-insns -freorder-blocks-algorithm=simple"
 SMALL = "-Os"
-HOT_FILES = "autoregression box noise real row scan trapezoid trend whiten"
+HOT_FILES = "autoregression box code noise real row scan trapezoid trend whiten"
 """These are compiled for speed, and the others for size."""
 
 
@@ -47,18 +49,21 @@ class Build:
     deepest: list[tuple[str, int]]
 
     @classmethod
-    def of(cls, target: Target, folder: Path, ensemble: str = "random") -> "Build":
+    def of(
+        cls, target: Target, folder: Path, ensemble: str = "random", sources: Sequence[Path] = CORE
+    ) -> "Build":
         """For banks of this ensemble. A core for random banks takes covering ones too."""
 
         def compile_one(source: Path) -> str:
             level = FAST if source.stem in HOT_FILES.split() else SMALL
             flags = f"{target.flags} {FREESTANDING} {STRICT} {level} -fcallgraph-info=su"
             flags += " -DOB_COVERING_ONLY" if ensemble == "covering" else ""
-            run([target.tool("gcc"), *flags.split(), "-c", str(source)], folder)
-            return f"{source.stem}.o"
+            name = f"{source.parent.name}-{source.stem}.o"
+            run([target.tool("gcc"), *flags.split(), "-c", str(source), "-o", name], folder)
+            return name
 
         with ThreadPoolExecutor() as pool:
-            objects = list(pool.map(compile_one, sorted(CSRC.glob("*.c"))))
+            objects = list(pool.map(compile_one, sources))
         totals = run([target.tool("size"), "--totals", *objects], folder).splitlines()[-1]
         graphs = [(folder / name).with_suffix(".ci").read_text() for name in objects]
         return cls(target, folder, objects, int(totals.split()[0]), deepest_path(graphs))
@@ -68,18 +73,22 @@ class Build:
         return sum(size for _, size in self.deepest) + self.target.leaf_bytes
 
     def link(self, job: bytes, workspace_bytes: int) -> list[str]:
-        """The command that runs this job."""
+        """The command that profiles this job."""
+        return self.link_program("main.c", job, {"WORKSPACE_BYTES": workspace_bytes})
+
+    def link_program(self, program: str, job: bytes, definitions: dict[str, int]) -> list[str]:
+        """The command that runs this job with one of the programs in boards/."""
         target = self.target
         (self.folder / "job.bin").write_bytes(job)
         command = [target.tool("gcc"), *f"{target.flags} {FREESTANDING} -O2 -no-pie".split()]
         command += [
             f"-I{CSRC}",
-            f"-DWORKSPACE_BYTES={workspace_bytes}",
+            *(f"-D{name}={value}" for name, value in definitions.items()),
             "-o",
             "program",
             *self.objects,
         ]
-        command += [str(BOARDS / "main.c"), str(BOARDS / f"{target.name}.c")]
+        command += [str(BOARDS / program), str(BOARDS / f"{target.name}.c")]
         if not target.emulator:
             run(command, self.folder)
             return [str(self.folder / "program")]

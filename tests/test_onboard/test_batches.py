@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote
@@ -165,7 +166,10 @@ def test_a_parallel_run_that_is_stopped_keeps_its_journal_and_leaves_no_process(
     for k in range(1500):
         os.link("stars/0.txt", f"stars/more/copy-{k}.txt")
     line = [sys.executable, "-m", "onboard", "search", "stars", "--out=a.csv", "--workers=2"]
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(
+        line, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed
+    ) as run:
         journal = Path("a.csv.journal")
         while run.poll() is None and not (journal.exists() and journal.stat().st_size > 99_999):
             time.sleep(0.02)

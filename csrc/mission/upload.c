@@ -1,0 +1,110 @@
+/* Takes a new bank into the slot that is not in use, and says whether it can serve. */
+#include "../bank.h"
+#include "session.h"
+
+#define AT_CADENCE 16 /* a double, in days */
+
+static uint32_t slot_line(const obm_session *s, uint32_t slot, uint32_t offset)
+{
+    return s->at.banks + (slot * s->at.bank_lines) + (offset / OBM_PIECE_BYTES);
+}
+
+/* The slot is given up before its first line is written, and counts as full after its last. */
+static void take_piece(obm_session *s, const obm_piece *piece)
+{
+    uint32_t *root = s->root;
+    uint32_t slot = 1U - root[OBM_R_SLOT], line = slot_line(s, slot, piece->offset);
+    uint32_t count = obm_least(piece->total - piece->offset, OBM_PIECE_BYTES);
+    uint32_t *words = obm_unchecked(s, line);
+    if (piece->offset == 0U) {
+        root[OBM_R_UPLOAD] = OBM_UPLOAD_RECEIVING;
+        root[OBM_R_UPLOAD_SIZE] = piece->total;
+        root[OBM_R_UPLOAD_CELL] = piece->after_cell;
+        root[OBM_R_RECEIVED] = 0U;
+        obm_commit_root(s);
+        if (s->control[OBM_TASK_SLOT] == slot) {
+            s->control[OBM_TASK] = OBM_NO_TASK;
+        }
+    }
+    obm_blank(words);
+    for (uint32_t k = 0U; k < count; k++) {
+        words[k / 4U] |= (uint32_t)piece->bytes[k] << (8U * (k % 4U));
+    }
+    obm_commit(s, line);
+    root[OBM_R_RECEIVED] += count;
+    if (root[OBM_R_RECEIVED] == piece->total) {
+        root[OBM_R_UPLOAD] = OBM_UPLOAD_CHECKING;
+        root[OBM_R_RECEIVED] = 0U;
+        root[OBM_R_UPLOADS]++;
+    }
+    obm_commit_root(s);
+}
+
+obm_status obm_upload(const obm_mission *mission, const obm_piece *piece, int32_t *budget)
+{
+    obm_session s;
+    bool given = (piece != NULL) && (piece->bytes != NULL) && (piece->offset < piece->total);
+    obm_status status = given ? obm_open(&s, mission, budget, false) : OBM_ERR_ARGUMENT;
+    if (given && (status == OBM_OK)) {
+        if (piece->total > s.config->bank_bytes) {
+            status = OBM_ERR_FULL;
+        } else if ((piece->offset != 0U)
+                   && ((piece->offset != s.root[OBM_R_RECEIVED])
+                       || (piece->total != s.root[OBM_R_UPLOAD_SIZE]))) {
+            status = OBM_ERR_SEQUENCE;
+        } else {
+            take_piece(&s, piece);
+        }
+        status = obm_close(&s, status, budget);
+    }
+    return status;
+}
+
+/* Of the bank that the search's part is working on. */
+uint32_t obm_slot_size(const obm_session *s)
+{
+    return s->root[(s->control[OBM_TASK_SLOT] == s->root[OBM_R_SLOT]) ? OBM_R_BANK_SIZE
+                                                                      : OBM_R_UPLOAD_SIZE];
+}
+
+/* The search reads its bank in place, so it gets a copy without the lines' CRCs. True with the
+ * last piece. */
+bool obm_copy_bank(obm_session *s, uint8_t *bytes)
+{
+    uint32_t offset = s->control[OBM_TASK_CURSOR];
+    const uint32_t *words = obm_read(s, slot_line(s, s->control[OBM_TASK_SLOT], offset));
+    for (uint32_t k = 0U; k < (uint32_t)OBM_PIECE_BYTES; k++) {
+        bytes[offset + k] = (uint8_t)(words[k / 4U] >> (8U * (k % 4U)));
+    }
+    obm_spend(s, OBM_COST_TRANSFER);
+    s->control[OBM_TASK_CURSOR] += (uint32_t)OBM_PIECE_BYTES;
+    return s->control[OBM_TASK_CURSOR] >= obm_slot_size(s);
+}
+
+/* Whether the bank's cell is the store's, to 15 parts in a million. The top of a double has the
+ * shape of an ob_real, in which that is a difference of 128 at least. */
+static bool has_same_cell(const obm_config *config, const uint8_t *bytes)
+{
+    uint32_t high = ob_u32(&bytes[AT_CADENCE + 4]), low = ob_u32(&bytes[AT_CADENCE]);
+    uint32_t exponent = (high >> 20) - (1023U - 128U);
+    uint32_t days = (exponent << 23) | ((high & 0xFFFFFU) << 3) | (low >> 29);
+    ob_real own = ob_div(ob_int(config->cadence_ms * config->coadd), ob_int(86400000));
+    return (exponent < 255U) && (ob_abs((int32_t)days - own) <= 128);
+}
+
+/* `bank` is null if its check failed. */
+obm_upload_state obm_judge_bank(const obm_session *s, const ob_bank *bank)
+{
+    obm_upload_state state = OBM_UPLOAD_ACCEPTED;
+    if (bank == NULL) {
+        state = OBM_UPLOAD_UNSOUND;
+    } else if (ob_is_random(bank->bytes) || (bank->cells < s->config->cells)
+               || !has_same_cell(s->config, bank->bytes)) {
+        state = OBM_UPLOAD_WRONG_GRID;
+    } else if (ob_workspace_size(bank) > s->config->workspace_bytes) {
+        state = OBM_UPLOAD_TOO_LARGE;
+    } else {
+        /* it can serve */
+    }
+    return state;
+}

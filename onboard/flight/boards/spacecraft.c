@@ -1,0 +1,45 @@
+/* Runs the scenario in job.bin through the testbed, and prints each packet in hexadecimal. The job
+ * is an obt_plan, the most ticks, the words of the banks, the plan's three lists, the banks, and
+ * every frame. The build defines MEMORY_BYTES and MEDIUM_BYTES. */
+#include "board.h"
+#include "testbed/testbed.h"
+
+__asm__(".section .job, \"a\"\n.balign 8\njob:\n.incbin \"job.bin\"\n.text\n");
+extern const uint32_t job[];
+static uint64_t memory[MEMORY_BYTES / 8];
+static uint8_t medium[MEDIUM_BYTES];
+static obt_spacecraft craft;
+
+static void print_packet(const uint8_t *packet, uint32_t length)
+{
+    for (uint32_t k = 0U; k < (2U * length); k++) {
+        board_put("0123456789abcdef"[(packet[k / 2U] >> (((k % 2U) == 0U) ? 4 : 0)) & 15U]);
+    }
+    board_put('\n');
+}
+
+int main(void)
+{
+    const uint32_t *word = job;
+    board_init();
+    for (size_t k = 0U; k < (sizeof(obt_plan) / 4U); k++) {
+        ((volatile uint32_t *)&craft.plan)[k] = *word++;
+    }
+    uint32_t most_ticks = word[0];
+    craft.upsets = (const obt_incident *)&word[2];
+    craft.resets = &craft.upsets[craft.plan.upsets];
+    craft.uploads = &craft.resets[craft.plan.resets];
+    const uint32_t *banks = (const uint32_t *)&craft.uploads[craft.plan.uploads];
+    craft.banks = (const uint8_t *)banks;
+    craft.memory = (uint8_t *)memory;
+    craft.medium = medium;
+    craft.radio = print_packet;
+    while (!craft.finished && (craft.tick < most_ticks)) {
+        obt_tick(&craft, (const int32_t *)&banks[word[1]], 0U);
+    }
+    for (const char *text = "end\n"; *text != '\0'; text++) {
+        board_put(*text);
+    }
+    board_exit();
+    return 0;
+}

@@ -1,0 +1,64 @@
+"""Runs a simulated scenario again, bare-metal on an emulated flight processor."""
+
+import tempfile
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from onboard.errors import InputError, ToolError
+from onboard.flight.sources import CSRC
+from onboard.flight.targets import find_target
+from onboard.flight.toolchain import Build, run
+from onboard.mission.field import Field
+from onboard.mission.simulation import Simulation
+
+SOURCES = sorted([*CSRC.glob("*.c"), *CSRC.glob("mission/*.c"), *CSRC.glob("testbed/*.c")])
+
+
+def job(simulation: Simulation, byte_order: Literal["<", ">", "="]) -> bytes:
+    """The bytes that boards/spacecraft.c reads."""
+    plan, field = simulation.design.plan, simulation.field
+    again = Field(simulation.scenario, plan.cadences, field.recorded)
+    head = np.array([plan.most_ticks, -(-len(plan.banks) // 4)])
+    lists = head, plan.upsets, plan.resets, plan.uploads
+    return b"".join(
+        [
+            plan.words(byte_order),
+            *(words.astype(f"{byte_order}u4").tobytes() for words in lists),
+            plan.banks + bytes(-len(plan.banks) % 4),
+            *(frames.astype(f"{byte_order}i4").tobytes() for frames in again.frames()),
+        ]
+    )
+
+
+def definitions(simulation: Simulation) -> dict[str, int]:
+    sizes = simulation.design.plan.sizes
+    return {"MEMORY_BYTES": sizes.memory_bytes, "MEDIUM_BYTES": sizes.medium_bytes}
+
+
+def packets_in(output: str) -> bytes:
+    """An emulator may exit with 0 after a fault, so the program's own last word must be there."""
+    *packets, last = output.split() or [""]
+    if last != "end":
+        raise ToolError(f"The program stopped before its end, after: {output.strip()[-200:]!r}")
+    return bytes.fromhex("".join(packets))
+
+
+def emulate(simulation: Simulation, target: str) -> bytes:
+    """The telemetry that this processor sends."""
+    board, plan = find_target(target), simulation.design.plan
+    board.require_tools()
+    needed = 4 * plan.cadences * plan.config.stars + sum(definitions(simulation).values()) + 2**20
+    if board.emulator and needed > (room := board.memory[2] - board.memory[1]):
+        raise InputError(
+            f"With its samples the scenario takes {needed:,} bytes, which is {needed - room:,} "
+            f"over the emulated {target}'s memory."
+        )
+    seconds = 60 + 1e-3 * float(simulation.craft.history[:, 0].sum())
+    with tempfile.TemporaryDirectory() as name:
+        build = Build.of(board, Path(name), "covering", SOURCES)
+        command = build.link_program(
+            "spacecraft.c", job(simulation, board.byte_order), definitions(simulation)
+        )
+        return packets_in(run(command, build.folder, seconds))

@@ -1,0 +1,234 @@
+"""report.html: one page that needs no other file."""
+
+import base64
+import io
+from collections.abc import Callable
+from html import escape
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from onboard.mission import scoring
+from onboard.mission.packets import FOLD_BINS
+from onboard.mission.simulation import RAW_SAMPLE_BYTES, Simulation
+from onboard.mission.telemetry import HEADINGS, cells
+from onboard.mission.testbed import EVENTS
+from onboard.report import html_table
+
+SNR_EDGES = (0, 7, 10, 15, 30, 100, np.inf)
+MOST_ROWS = 200
+STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 66em; padding: 0 1em; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .25em .7em; border-bottom: 1px solid #ddd; text-align: right; }
+:is(th, td):first-child { text-align: left; }
+img { width: 100%; }
+.scroll { overflow: auto; max-height: 28em; }
+.tiles { display: flex; flex-wrap: wrap; gap: .7em; }
+.tiles div { flex: 1 1 9em; background: #f1f4f8; border-radius: .4em; padding: .6em .9em; }
+.tiles b { display: block; font-size: 1.6em; }
+.warning { background: #fff2d6; padding: .6em .9em; }
+"""
+
+
+def _picture(
+    draw: Callable[[Simulation, Any], None], run: Simulation, columns: int, alt: str
+) -> str:
+    figure, picture = Figure(figsize=(10, 3.3), layout="constrained"), io.BytesIO()
+    draw(run, figure.subplots(1, columns))
+    figure.savefig(picture, format="png", dpi=130)
+    data = base64.b64encode(picture.getvalue()).decode()
+    return f'<img alt="{alt}" src="data:image/png;base64,{data}">'
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    return f"<div class=scroll>{html_table(headings, rows)}</div>"
+
+
+def _draw_planets(run: Simulation, panels: Any) -> None:
+    orbits, snr, (found_axes, delay_axes) = run.field.orbits, run.field.snr, panels
+    planet, found = ~orbits.binary, np.isfinite(run.alerts)
+    for chosen, style, label in (
+        (planet & found, "oC0", "found"),
+        (planet & ~found, "xC3", "missed"),
+    ):
+        found_axes.plot(orbits.period[chosen], np.maximum(snr[chosen], 1), style, ms=3, label=label)
+    found_axes.set(xlabel="period (days)", ylabel="S/N in white noise", xscale="log", yscale="log")
+    found_axes.xaxis.set_major_formatter("{x:g}")
+    found_axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
+    found_axes.yaxis.set_major_formatter("{x:g}")
+    found_axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    delays = (run.alerts - run.field.third_transit)[planet]
+    delay_axes.hist(delays[np.isfinite(delays)], 24, color="C0")
+    delay_axes.set(xlabel="days from the third transit to the alert", ylabel="planets")
+
+
+def _completeness(run: Simulation) -> str:
+    planet = ~run.field.orbits.binary
+    period, snr, found = (
+        a[planet] for a in (run.field.orbits.period, run.field.snr, np.isfinite(run.alerts))
+    )
+    edges = np.geomspace(0.999 * period.min(), 1.001 * period.max(), 5)
+    rows = []
+    for k in range(4):
+        row = [f"{edges[k]:.3g} to {edges[k + 1]:.3g} d"]
+        for j in range(len(SNR_EDGES) - 1):
+            chosen = (np.digitize(period, edges) == k + 1) & (np.digitize(snr, SNR_EDGES) == j + 1)
+            row.append(f"{found[chosen].sum()} of {chosen.sum()}" if chosen.any() else "")
+        rows.append(row)
+    bands = [f"{a} to {b}" for a, b in pairwise(SNR_EDGES[:-1])]
+    return _table(["period, and S/N", *bands, f"over {SNR_EDGES[-2]}"], rows)
+
+
+def _draw_resources(run: Simulation, panels: Any) -> None:
+    plan, history, (load, memory, link) = run.design.plan, run.craft.history, panels
+    days, sizes = (np.arange(len(history)) + 1) * run.field.cadence, plan.sizes
+    size = max(len(history) // 300, 1)
+    starts = np.arange(0, len(history), size)
+    spent = np.add.reduceat(history[:, 0], starts) / np.diff(np.r_[starts, len(history)])
+    load.fill_between(days[starts], 100 * spent / plan.budget, step="post", lw=0)
+    load.set(ylabel="work (% of the budget)", ylim=(0, 105))
+    fixed = sizes.table_bytes + sizes.search_bytes
+    stored = sizes.store_bytes * history[:, 1] / plan.config.cells
+    memory.stackplot(
+        days,
+        np.full(len(days), fixed / 2**20),
+        stored / 2**20,
+        labels=["tables and search", "store"],
+        colors=["0.6", "C0"],
+    )
+    memory.axhline(run.scenario.hardware["memory"] / 2**20, color="C3", ls="--", label="limit")
+    memory.set(ylabel="memory in use (MiB)")
+    memory.legend(loc="upper left", bbox_to_anchor=(0, 0.93), fontsize=8)
+    raw = RAW_SAMPLE_BYTES * run.field.stars * np.cumsum(run.field.watching)
+    link.plot(days[: len(raw)], raw, color="0.5", label="raw samples")
+    link.plot(days, np.where(history[:, 3] > 0, history[:, 3], np.nan), label="sent")
+    link.set(ylabel="bytes so far", yscale="log")
+    link.legend(loc="lower right", fontsize=8)
+    for axes in panels:
+        axes.set(xlabel="day", xlim=(0, days[-1]))
+
+
+def _draw_folds(run: Simulation, panels: Any) -> None:
+    planets = [c for c in run.telemetry.candidates if c["verdict"] == "planet"]
+    picks = np.linspace(0, len(planets) - 1, min(len(panels), len(planets))).astype(int)
+    for axes, k in zip(panels, picks, strict=False):
+        c = planets[k]
+        hours = (np.arange(FOLD_BINS) + 0.5 - FOLD_BINS / 2) * c["duration"] * 4
+        axes.plot(hours, np.array(c["fold"], float) * c["depth"] * 1e3, "o-", ms=3, lw=0.6)
+        axes.set_title(f"star {c['star']}: {c['period']:.3f} d, S/N {c['snr']:.0f}", fontsize=9)
+        axes.set(xlabel="hours")
+    panels[0].set(ylabel="flux (ppt)")
+    for axes in panels[len(picks) :]:
+        axes.set_visible(False)
+
+
+def _faults(run: Simulation) -> str:
+    s, cadence = run.summary, run.field.cadence
+    if not s["resets"] + s["upsets"]:
+        return "<p>The scenario has none.</p>"
+    counts = [
+        [words, *(f"{sum(f[1:] == (part, fate) for f in run.fates):,}" for part in scoring.PARTS)]
+        for fate, words in scoring.FATES.items()
+    ]
+    resets = {"reset": "restored", "torn_reset": "a write was cut; restored"}
+    each = [
+        (tick, f"bit flip in the {part}", scoring.FATES[fate]) for tick, part, fate in run.fates
+    ]
+    each += [
+        (t, "reset", resets[EVENTS[k]]) for t, k, _ in run.craft.log.tolist() if EVENTS[k] in resets
+    ]
+    rows = [[f"{tick * cadence:.2f}", what, fate] for tick, what, fate in sorted(each)[:10_000]]
+    return (
+        f"<p>{s['resets']:,} resets, of which {s['torn_writes']:,} cut a write, and "
+        f"{s['upsets']:,} bit flips. Of {s['results_compared']:,} results that were set beside a "
+        f"run without faults, {s['flagged_errors']:,} differ and are flagged, and "
+        f"{s['silent_errors']:,} differ silently.</p>"
+        + _table(["bit flips", *scoring.PARTS], counts)
+        + f"<details><summary>{len(rows):,} of the {len(each):,} faults, one by one</summary>"
+        + _table(["day", "fault", "what became of it"], rows)
+        + "</details>"
+    )
+
+
+def _uploads(run: Simulation) -> str:
+    states = {
+        (p["uploads"], p["upload"]): p["time"] for p in reversed(run.telemetry.of("housekeeping"))
+    }
+    rows = [
+        [str(k), state.replace("_", " "), f"{day:.1f}"]
+        for (k, state), day in sorted(states.items(), key=lambda i: i[1])
+        if k > 1
+    ]
+    return (
+        "<h2>Uploaded banks</h2>" + _table(["upload", "state", "reported on day"], rows)
+        if rows
+        else ""
+    )
+
+
+def page(run: Simulation) -> str:
+    s, hardware, field = run.summary, run.scenario.hardware, run.field
+    delay, saving = s["median_alert_days"], s["raw_bytes"] / max(s["downlink_bytes"], 1)
+    tiles = {
+        "planets found": f"{s['found']:,} of {s['planets']:,}",
+        "false alarms": f"{s['false_alarms']:,}",
+        "days from third transit to alert, median": "none" if delay is None else f"{delay:.1f}",
+        "times fewer bytes than the raw samples": f"{saving:,.0f}",
+        "silent errors": f"{s['silent_errors']:,}",
+    }
+    warnings = [f"The run reports {name.replace('_', ' ')}." for name in s["health"]]
+    warnings += [] if s["finished"] else ["The run ended with work or packets still waiting."]
+    candidates, binaries = (
+        run.telemetry.candidates,
+        set(field.orbits.star[field.orbits.binary].tolist()),
+    )
+    mistaken = sum(c["verdict"] == "planet" and c["star"] in binaries for c in candidates)
+    parts = [
+        f"<h1>Mission simulation: {escape(run.scenario.name)}</h1>",
+        f"<p>{s['stars']:,} stars for {s['days']:.1f} days at {field.cadence * 86400:.0f} s, "
+        f"stored in cells of {s['cell_minutes']:.3g} minutes. {hardware['share']:.2%} of a "
+        f"{hardware['processor']} at {hardware['clock'] / 1e6:g} MHz, "
+        f"{s['memory_bytes'] / 2**20:.1f} MiB of memory and {s['storage_bytes'] / 2**20:.1f} MiB "
+        "of storage.</p>",
+        *(f"<p class=warning>{warning}</p>" for warning in warnings),
+        "<div class=tiles>"
+        + "".join(f"<div><b>{value}</b>{name}</div>" for name, value in tiles.items())
+        + "</div>",
+        "<h2>What was found</h2>",
+        "<p>A planet is found if a candidate with its period, to 1%, stands at the end. A false "
+        f"alarm is a candidate on one of the {s['stars'] - len(field.orbits.star):,} stars that "
+        f"were given no planet or binary. {mistaken:,} of the {s['binaries']:,} binaries were "
+        "called planets.</p>",
+        *(
+            (
+                _picture(_draw_planets, run, 2, "Planets by period and S/N; days to the alert"),
+                _completeness(run),
+            )
+            if s["planets"]
+            else ()
+        ),
+        "<h2>Load, memory and downlink</h2>",
+        f"<p>{s['downlink_bytes']:,} bytes went down, in place of {s['raw_bytes']:,} bytes of raw "
+        "samples.</p>",
+        _picture(_draw_resources, run, 3, "Work, memory and bytes sent, by day"),
+        "<h2>Faults</h2>",
+        _faults(run),
+        _uploads(run),
+        "<h2>Candidates</h2>",
+        f"<p>{len(candidates):,} stand at the end. The strongest "
+        f"{min(len(candidates), MOST_ROWS)} are listed, from the packets alone.</p>",
+        _picture(_draw_folds, run, 4, "Folded curves from the packets")
+        if any(c["verdict"] == "planet" for c in candidates)
+        else "",
+        _table(HEADINGS, [cells(c) for c in candidates[:MOST_ROWS]]),
+    ]
+    head = (
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">'
+        '<meta name="viewport" content="width=device-width">'
+    )
+    return "\n".join(
+        [head, f"<title>Mission simulation</title><style>{STYLE}</style>", *parts, "</html>\n"]
+    )
