@@ -6,13 +6,19 @@ C_FILES := $(wildcard csrc/*.[ch] csrc/*/*.[ch] onboard/flight/*/*.[ch] tests/su
 STRICT := -std=c99 -pedantic -O2 -Wall -Wextra -Werror -Wconversion -Wshadow -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla
 
-.PHONY: demo test lint strict misra budget check-budget check-package clean
+.PHONY: demo test bench lint strict misra budget check-budget check-package clean
 
 demo: .venv/installed
 	$(BIN)/onboard demo
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+bench: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[test,benchmarks]'
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/one_star.py
+	$(BIN)/python benchmarks/scaling.py
 
 lint: .venv/lint-tools
 	$(BIN)/ruff check .

@@ -22,7 +22,7 @@ from bankgen.atomic import write_atomically
 from bankgen.model import Floats
 from onboard import flight, synthetic
 from onboard.flight.targets import TARGETS
-from onboard.flight.toolchain import Build
+from onboard.flight.toolchain import CORE, LOOP, Build
 from onboard.flight.workload import NOISE, reference_bank, reference_stars
 from onboard.plots import save
 
@@ -61,12 +61,22 @@ def target_column(name: str, measure: bool) -> dict[str, str]:
     TARGETS[name].require_tools()
     bank, found = reference_bank(), flight.profile(name) if measure else None
     with tempfile.TemporaryDirectory() as folder:
-        build = Build.of(TARGETS[name], Path(folder))
+        build, with_recipe, with_loop = (
+            Build.of(TARGETS[name], Path(folder), ensemble, sources)
+            for ensemble, sources in (
+                ("covering", CORE),
+                ("random", CORE),
+                ("covering", [*CORE, *LOOP]),
+            )
+        )
     sizes = {
         "code, bytes": build.code_bytes,
+        "with the paper's recipe too": with_recipe.code_bytes,
+        "with the mission loop instead": with_loop.code_bytes,
         "bank, bytes": bank.nbytes,
         "workspace, bytes": bank.workspace_bytes,
         "stack bound from the call graph, bytes": build.stack_bytes,
+        "the same with the mission loop, less its port": with_loop.stack_bytes,
     }
     cpi = TARGETS[name].cycles_per_instruction
     measured = {

@@ -1,16 +1,19 @@
 """CPU time per star and recall, beside other searches on the same made-up stars in one run.
 
 pip install '.[benchmarks]'
-python benchmarks/peers.py [--stars 100] [--peers gerbls astropy]
+python benchmarks/peers.py [--quick] [--stars 100] [--peers gerbls astropy tls]
 
 A peer is given, with hindsight, the better of two statistics and the threshold that lets 1% of the
-planetless stars through. astropy is left out on the nights, where it takes seconds a star.
+planetless stars through. astropy takes seconds a star on the nights, and is left out there. TLS
+takes seconds everywhere, so it is only timed, on a few stars of the 27-day fields.
 """
 
 import argparse
+import sys
 import time as clock
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -29,7 +32,7 @@ class Field:
     periods: tuple[float, float]
     snr: float
     spotted: bool = False
-    peers: tuple[str, ...] = ("gerbls", "astropy")
+    peers: tuple[str, ...] = ("gerbls", "astropy", "tls")
 
     @property
     def durations(self) -> Floats:
@@ -69,17 +72,32 @@ def astropy_search(field: Field, flux: Floats) -> tuple[Floats, Floats]:
     return periods, np.asarray(found.depth_snr)
 
 
+def tls_search(field: Field, flux: Floats) -> tuple[Floats, Floats]:
+    from transitleastsquares import transitleastsquares
+
+    found = transitleastsquares(field.time, flux, np.full(len(flux), NOISE), verbose=False).power(
+        period_min=field.periods[0],
+        period_max=field.periods[1],
+        use_threads=1,
+        show_progress_bar=False,
+    )
+    return np.asarray(found.periods), np.asarray(found.power)
+
+
 Search = Callable[[Field, Floats], tuple[Floats, Floats]]
-PEERS: dict[str, Search] = {"gerbls": gerbls_search, "astropy": astropy_search}
+PEERS: dict[str, Search] = {"gerbls": gerbls_search, "astropy": astropy_search, "tls": tls_search}
+MODULES = {"gerbls": "gerbls", "astropy": "astropy", "tls": "transitleastsquares"}
+TLS_STARS = 4
 
 
 def run_peer(search: Search, field: Field, fluxes: Floats, truth: Floats) -> tuple[Floats, float]:
-    """The detected period of each star, or NaN, and the seconds for all."""
-    import wotan
+    """The detected period of each star, or NaN, and the seconds a star."""
 
     def peaks(flux: Floats) -> list[tuple[float, float]]:
         """By S/N, and by its height over the periodogram's trend and scatter (SDE)."""
         if field.spotted:
+            import wotan
+
             flux = wotan.flatten(field.time, flux, method="biweight", window_length=0.6)
         periods, snr = search(field, flux)
         excess = np.concatenate([part - np.median(part) for part in np.array_split(snr, 30)])
@@ -88,7 +106,7 @@ def run_peer(search: Search, field: Field, fluxes: Floats, truth: Floats) -> tup
     peaks(fluxes[0])
     start = clock.process_time()
     statistics = np.transpose([peaks(flux) for flux in fluxes], (1, 2, 0))
-    seconds = clock.process_time() - start
+    seconds = (clock.process_time() - start) / len(fluxes)
     answers = [
         np.where(power > np.quantile(power[np.isnan(truth)], 0.99), periods, np.nan)
         for periods, power in statistics
@@ -101,7 +119,7 @@ def run_onboard(field: Field, fluxes: Floats) -> tuple[Floats, float]:
     onboard.search_many(field.time, fluxes[:2], **options)
     start = clock.process_time()
     results = onboard.search_many(field.time, fluxes, max_planets=1, workers=1, **options)
-    seconds = clock.process_time() - start
+    seconds = (clock.process_time() - start) / len(fluxes)
     return np.array([r.candidates[0].period if r.detected else np.nan for r in results]), seconds
 
 
@@ -112,14 +130,21 @@ def main() -> None:
     )
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--quick", action="store_true", help="10 stars, for the times alone")
     options = parser.parse_args()
+    options.stars = 10 if options.quick else options.stars
+    peers = [name for name in options.peers if find_spec(MODULES[name]) and find_spec("wotan")]
+    for name in set(options.peers) - set(peers):
+        print(f"{name} is left out. To have it: pip install '.[benchmarks]'", file=sys.stderr)
     rng, planetless = np.random.default_rng(options.seed), 2 * options.stars
     print("| stars | search | false alarms | recall | ms a star | times slower |")
     print("|---|---|--:|--:|--:|--:|")
     for field in (
         Field("27 d, white, S/N 7", synthetic.sector(), (0.5, 13), 7),
         Field("27 d, spotted, S/N 8", synthetic.sector(), (0.5, 13), 8, spotted=True),
-        Field("90 d, white, S/N 7", synthetic.sector(90), (0.5, 43), 7),
+        Field(
+            "90 d, white, S/N 7", synthetic.sector(90), (0.5, 43), 7, peers=("gerbls", "astropy")
+        ),
         Field("48 nights, white, S/N 8", synthetic.nights(rng), (0.5, 4), 8, peers=("gerbls",)),
     ):
         stars = [field.star(rng, k >= planetless) for k in range(3 * options.stars)]
@@ -128,19 +153,21 @@ def main() -> None:
             np.array([period for _, period in stars]),
         )
         answers = {"onboard": run_onboard(field, fluxes)}
-        answers |= {
-            name: run_peer(PEERS[name], field, fluxes, truth)
-            for name in options.peers
-            if name in field.peers
-        }
-        for name, (periods, seconds) in answers.items():
-            false, right = (
-                np.isfinite(periods[:planetless]),
-                abs(periods / truth - 1)[planetless:] < 0.01,
+        for name in (name for name in peers if name in field.peers):
+            some = (
+                slice(planetless - TLS_STARS // 2, planetless + TLS_STARS // 2)
+                if name == "tls"
+                else slice(None)
             )
+            answers[name] = run_peer(PEERS[name], field, fluxes[some], truth[some])
+        for name, (periods, seconds) in answers.items():
+            found = "| |"
+            if len(periods) == len(truth):
+                right = abs(periods / truth - 1)[planetless:] < 0.01
+                found = f"| {np.isfinite(periods[:planetless]).mean():.3f} | {right.mean():.2f}"
+            ratio = seconds / answers["onboard"][1]
             print(
-                f"| {field.name} | {name} | {false.mean():.3f} | {right.mean():.2f} | "
-                f"{seconds / len(stars) * 1e3:.2f} | {seconds / answers['onboard'][1]:.0f} |",
+                f"| {field.name} | {name} {found} | {seconds * 1e3:,.2f} | {ratio:,.0f} |",
                 flush=True,
             )
 

@@ -39,11 +39,6 @@ enum {
     BAND_COUNT = 28
 };
 
-const uint32_t ob_crc_table[16] = {0x00000000U, 0x1DB71064U, 0x3B6E20C8U, 0x26D930ACU,
-                                   0x76DC4190U, 0x6B6B51F4U, 0x4DB26158U, 0x5005713CU,
-                                   0xEDB88320U, 0xF00F9344U, 0xD6D6A3E8U, 0xCB61B38CU,
-                                   0x9B64C2B0U, 0x86D3D2D4U, 0xA00AE278U, 0xBDBDF21CU};
-
 static uint32_t u16(const uint8_t *p) { return (uint32_t)p[0] | ((uint32_t)p[1] << 8); }
 uint32_t ob_u32(const uint8_t *p) { return u16(p) | (u16(&p[2]) << 16); }
 static uint64_t u64(const uint8_t *p)
@@ -208,14 +203,20 @@ void ob_bank_check_begin(ob_bank_check *check, const void *bytes, size_t size)
     }
 }
 
-/* The CRC, and after the last byte the header's fields. */
+/* CRC-32 as in zlib, four bits at a time, and after the last byte the header's fields. */
 static ob_status check_bytes(ob_bank_check *c)
 {
+    static const uint32_t table[16] = {0x00000000U, 0x1DB71064U, 0x3B6E20C8U, 0x26D930ACU,
+                                       0x76DC4190U, 0x6B6B51F4U, 0x4DB26158U, 0x5005713CU,
+                                       0xEDB88320U, 0xF00F9344U, 0xD6D6A3E8U, 0xCB61B38CU,
+                                       0x9B64C2B0U, 0x86D3D2D4U, 0xA00AE278U, 0xBDBDF21CU};
     const uint8_t *b = c->bank.bytes;
     uint32_t end = ((c->size - c->offset) > UNIT_BYTES) ? (c->offset + UNIT_BYTES) : c->size;
     ob_status status = OB_BUSY;
     for (uint32_t i = c->offset; i < end; i++) {
-        c->crc = ob_crc_byte(c->crc ^ b[i]);
+        uint32_t crc = c->crc ^ b[i];
+        crc = (crc >> 4) ^ table[crc & 15U];
+        c->crc = (crc >> 4) ^ table[crc & 15U];
     }
     c->offset = end;
     if (end < c->size) {

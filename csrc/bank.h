@@ -65,14 +65,6 @@ typedef struct {
     uint32_t depth_grid, fiducials, vectors, d, lists;
 } ob_recipe;
 
-/* CRC-32 as in zlib, four bits at a time: takes the register's low byte through it. */
-extern const uint32_t ob_crc_table[16];
-static inline uint32_t ob_crc_byte(uint32_t crc)
-{
-    uint32_t half = (crc >> 4) ^ ob_crc_table[crc & 15U];
-    return (half >> 4) ^ ob_crc_table[half & 15U];
-}
-
 uint32_t ob_u32(const uint8_t *p);
 void ob_read_recipe(const uint8_t *bytes, ob_recipe *recipe);
 int32_t ob_first_entry(const uint8_t *bytes, int32_t band);

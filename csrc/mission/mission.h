@@ -169,7 +169,7 @@ obm_status obm_upload(const obm_mission *mission, const obm_piece *piece, int32_
 /* Files new cells, scrubs, checks an upload, searches and ranks. Pass k searches every star on its
  * first k * revisit blocks, and the last pass on all its cells. OBM_OK when nothing is left to do
  * until more samples or a bank come. While a search is under way, each call also checks and seals
- * the search's part, for a unit per 2 KiB. Time: O(budget). */
+ * the search's part, for a unit per 1.5 KiB. Time: O(budget). */
 obm_status obm_step(const obm_mission *mission, int32_t *budget);
 
 /* ---- Output ---- */

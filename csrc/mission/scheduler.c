@@ -8,7 +8,7 @@ static obm_desk *desk_of(const obm_session *s) { return part_at(s, s->at.end * O
 static uint32_t digest_part(obm_session *s)
 {
     uint32_t words = (s->at.size / 4U) - (s->at.end * OBM_LINE_WORDS);
-    obm_spend(s, (int32_t)(words / 16U));
+    obm_spend(s, (int32_t)(words / 12U));
     return obm_digest(obm_unchecked(s, s->at.end), words);
 }
 

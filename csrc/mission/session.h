@@ -20,7 +20,7 @@
 
 /* Costs, in 64ths of a work unit, which is about 5,500 instructions. */
 #define OBM_UNIT 64
-#define OBM_COST_CRC 20
+#define OBM_COST_CRC 14
 #define OBM_COST_TRANSFER 10
 #define OBM_COST_WORDS 8 /* a simple pass over a line's words */
 

@@ -11,8 +11,8 @@ from onboard.errors import ToolError
 _FRAME = re.compile(r'node: \{ title: "([^"]+)" label: "[^"]*\\n(\d+) bytes \(([a-z,]+)\)')
 _CALL = re.compile(r'edge: \{ sourcename: "([^"]+)" targetname: "([^"]+)"')
 
-_HOST_KERNELS = "__indirect_call"
-"""The core's only calls through a pointer, which flight code never sets."""
+_THROUGH_POINTER = "__indirect_call"
+"""To a host's kernels, which do not fly, or to the mission loop's port, which is the caller's."""
 
 
 def deepest_path(graphs: Iterable[str]) -> list[tuple[str, int]]:
@@ -25,7 +25,7 @@ def deepest_path(graphs: Iterable[str]) -> list[tuple[str, int]]:
                 raise ToolError(f"The stack has no bound: the frame of {name} has no fixed size.")
             frames[name] = int(size)
         for caller, callee in _CALL.findall(graph):
-            calls[caller] |= {callee} - {_HOST_KERNELS}
+            calls[caller] |= {callee} - {_THROUGH_POINTER}
     if unknown := set().union(*calls.values()) - set(frames):
         raise ToolError(f"The stack has no bound: the core calls {', '.join(sorted(unknown))}.")
     try:

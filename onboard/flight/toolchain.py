@@ -12,6 +12,7 @@ from onboard.flight.stack import deepest_path
 from onboard.flight.targets import Target
 
 CORE = sorted(CSRC.glob("*.c"))
+LOOP = sorted(CSRC.glob("mission/*.c"))
 FREESTANDING = "-ffreestanding -fno-pie -fno-stack-protector -fno-asynchronous-unwind-tables"
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror -Wcast-align=strict"
 FAST = "-O2 -fno-inline-functions -fno-schedule-insns -freorder-blocks-algorithm=simple"

@@ -206,7 +206,7 @@ def _units_per_tick(scenario: Scenario, plan: Plan, recorded: Floats | None) -> 
     units = craft.history[:, 0]
     keeping, searching = units[: plan.cadences - 1].mean(), units[plan.cadences - 1 :].sum()
     ticks = min(config.revisit * BLOCK, config.cells) * config.coadd
-    return float(scale * (keeping + searching / ticks)) + plan.sizes.search_bytes / 2048
+    return float(scale * (keeping + searching / ticks)) + plan.sizes.search_bytes / 1536
 
 
 def _with_faults(scenario: Scenario, plan: Plan) -> Plan:

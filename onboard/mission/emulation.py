@@ -9,11 +9,11 @@ import numpy as np
 from onboard.errors import InputError, ToolError
 from onboard.flight.sources import CSRC
 from onboard.flight.targets import find_target
-from onboard.flight.toolchain import Build, run
+from onboard.flight.toolchain import CORE, LOOP, Build, run
 from onboard.mission.field import Field
 from onboard.mission.simulation import Simulation
 
-SOURCES = sorted([*CSRC.glob("*.c"), *CSRC.glob("mission/*.c"), *CSRC.glob("testbed/*.c")])
+SOURCES = [*CORE, *LOOP, CSRC / "testbed" / "testbed.c"]
 
 
 def job(simulation: Simulation, byte_order: Literal["<", ">", "="]) -> bytes:

@@ -63,6 +63,7 @@ def _draw_planets(run: Simulation, panels: Any) -> None:
     delays = (run.alerts - run.field.third_transit)[planet]
     delay_axes.hist(delays[np.isfinite(delays)], 24, color="C0")
     delay_axes.set(xlabel="days from the third transit to the alert", ylabel="planets")
+    delay_axes.locator_params("y", integer=True)
 
 
 def _completeness(run: Simulation) -> str:
@@ -141,13 +142,14 @@ def _faults(run: Simulation) -> str:
         (t, "reset", resets[EVENTS[k]]) for t, k, _ in run.craft.log.tolist() if EVENTS[k] in resets
     ]
     rows = [[f"{tick * cadence:.2f}", what, fate] for tick, what, fate in sorted(each)[:10_000]]
+    which = "All the faults" if len(rows) == len(each) else f"The first {len(rows):,} faults"
     return (
         f"<p>{s['resets']:,} resets, of which {s['torn_writes']:,} cut a write, and "
         f"{s['upsets']:,} bit flips. Of {s['results_compared']:,} results that were set beside a "
         f"run without faults, {s['flagged_errors']:,} differ and are flagged, and "
         f"{s['silent_errors']:,} differ silently.</p>"
         + _table(["bit flips", *scoring.PARTS], counts)
-        + f"<details><summary>{len(rows):,} of the {len(each):,} faults, one by one</summary>"
+        + f"<details><summary>{which}, one by one</summary>"
         + _table(["day", "fault", "what became of it"], rows)
         + "</details>"
     )

@@ -95,7 +95,7 @@ def compare(faulty: Telemetry, clean: Telemetry, whole: bool) -> Differences:
 
 
 def fates(log: Words, sizes: Sizes) -> list[tuple[int, str, str]]:
-    """The tick, the part and the fate of each upset, from what the loop reported next of its line."""
+    """The tick, the part and the fate of each upset, from what the loop next said of its line."""
     ends = np.cumsum([sizes.table_bytes, sizes.store_bytes, sizes.search_bytes])
     found: list[tuple[int, str, str]] = []
     waiting: dict[tuple[str, int], list[int]] = defaultdict(list)

@@ -24,7 +24,7 @@ def test_the_objects_import_nothing_and_hold_no_mutable_data(tmp_path):
 
 
 def test_the_sources_use_only_integers_and_three_freestanding_headers():
-    for path in CSRC.glob("*.[ch]"):
+    for path in [*CSRC.glob("*.[ch]"), *CSRC.glob("mission/*.[ch]")]:
         code = re.sub(r"/\*.*?\*/", "", path.read_text(), flags=re.DOTALL)
         assert set(re.findall(r"#include <(.*)>", code)) <= {"stdint.h", "stddef.h", "stdbool.h"}
         assert not re.search(r"\b(float|double)\b|\d\.\d", code), path
