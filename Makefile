@@ -1,18 +1,23 @@
 # Each target sets up .venv by itself.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 CORE := $(wildcard csrc/*.c csrc/mission/*.c)
 C_FILES := $(wildcard csrc/*.[ch] csrc/*/*.[ch] onboard/flight/*/*.[ch] tests/support/*.[ch])
 STRICT := -std=c99 -pedantic -O2 -Wall -Wextra -Werror -Wconversion -Wshadow -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla
 
-.PHONY: demo test bench lint strict misra budget check-budget check-package clean
+.PHONY: demo test test-slow bench lint strict misra budget check-budget check-package clean
 
 demo: .venv/installed
 	$(BIN)/onboard demo
 
 test: .venv/installed
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m 'not slow'
+
+# The fuzzer, the extremes under sanitizers, the vector kernels and the paper's figures.
+test-slow: .venv/installed
+	$(PYTEST) -m slow
 
 bench: .venv/installed
 	$(BIN)/pip install --quiet --editable '.[test,benchmarks]'

@@ -2,6 +2,8 @@
 
 pip install '.[benchmarks]'
 python benchmarks/one_star.py
+
+On the four years GERBLS works at a resolution of one hour.
 """
 
 import time as clock
@@ -38,11 +40,7 @@ def main() -> None:
         flat = wotan.flatten(
             field.time, flux, method="biweight", window_length=0.6 if planets > 1 else 2
         )
-        if planets == 1:  # in bins of an hour
-            _, bins, counts = np.unique(field.time // HOUR, return_inverse=True, return_counts=True)
-            time, flat = (np.bincount(bins, values) / counts for values in (field.time, flat))
-            field = Field(field.name, time, field.periods, field.snr)
-        periods, snr = gerbls_search(field, flat)
+        periods, snr = gerbls_search(field, flat, HOUR if planets == 1 else None)
         peer = clock.process_time() - start
         same = abs((result.candidates[0].period or 0) / periods[snr.argmax()] - 1) < 0.01
         print(

@@ -50,12 +50,15 @@ class Field:
         return flux - planet.dip(self.time), planet.period
 
 
-def gerbls_search(field: Field, flux: Floats) -> tuple[Floats, Floats]:
+def gerbls_search(
+    field: Field, flux: Floats, resolution: float | None = None
+) -> tuple[Floats, Floats]:
     import gerbls
 
     data, search = gerbls.pyDataContainer(), gerbls.pyFastBLS()
     data.store(field.time - field.time[0], flux, np.full(len(flux), NOISE))
-    settings = {"duration_mode": "constant", "downsample": True, "verbose": False}
+    settings = {"duration_mode": "constant", "downsample": not resolution, "verbose": False}
+    settings |= {"t_samp": resolution} if resolution else {}
     search.setup(data, *field.periods, durations=field.durations.tolist(), **settings)
     search.run(verbose=False)
     found = gerbls.pyBLSAnalyzer(search)

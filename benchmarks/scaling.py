@@ -2,7 +2,8 @@
 
 python benchmarks/scaling.py [--million]
 
-Each row runs in a process of its own, and streams white noise from a generator.
+Each row runs in a process of its own, and streams white noise from a generator. Two programs that
+share nothing show the most that two workers could gain on this machine.
 """
 
 import argparse
@@ -26,6 +27,7 @@ class Case(NamedTuple):
     days: float = 27.4
     cadence: float = 1 / 48
     workers: int = 1
+    processes: int = 1
 
 
 def measure(case: Case) -> tuple[float, float, int]:
@@ -51,6 +53,7 @@ def main() -> None:
         Case("27 d at 30 min"),
         Case("10 times the stars", stars=100_000),
         Case("the same, on two workers", stars=100_000, workers=2),
+        Case("the same, split over two programs", stars=100_000, processes=2),
         Case("10 times the points", cadence=1 / 480),
         Case("10 times the span", stars=2000, days=274),
     ]
@@ -59,8 +62,9 @@ def main() -> None:
     print("| case | stars | seconds | ms a star | peak MiB | workspace, KiB |")
     print("|---|--:|--:|--:|--:|--:|")
     for case in cases:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            seconds, peak, workspace = process.submit(measure, case).result()
+        parts = [case._replace(stars=case.stars // case.processes)] * case.processes
+        with ProcessPoolExecutor(case.processes, get_context("spawn")) as processes:
+            seconds, peak, workspace = max(processes.map(measure, parts))
         each = seconds / case.stars * 1e3
         print(
             f"| {case.name} | {case.stars:,} | {seconds:.1f} | {each:.3f} | {peak:.0f} | "

@@ -19,7 +19,7 @@ from onboard.errors import InputError
 from onboard.results import Result
 from onboard.samples import Samples, Timeline, along
 
-BLOCK_SAMPLES = 2**16
+BLOCK_SAMPLES = 2**17
 """Samples in one call of the core: enough to hide Python's share, and few enough for the cache."""
 
 TASK_SAMPLES = 2**18

@@ -37,6 +37,7 @@ def extremes(tmp_path_factory):
     return compile_c(tmp_path_factory.mktemp("sanitized") / "extremes", *flags, *sources)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("time", "periods", "density", "stars"),
     [

@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support.native import CSRC, SOURCES, VECTOR_SOURCES
 from support.stars import dips, noise, wave
 from support.tools import require
@@ -31,6 +32,7 @@ def seeds():
     yield small.data + bytes(1) + samples[:60].tobytes()
 
 
+@pytest.mark.slow
 def test_no_input_crashes_hangs_or_depends_on_the_slices(tmp_path):
     require("clang", packages="clang libclang-rt-dev")
     sources = [*SOURCES, *VECTOR_SOURCES, Path(__file__).parents[1] / "support" / "fuzz.c"]

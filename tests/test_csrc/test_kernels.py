@@ -30,6 +30,7 @@ def has_native_kernels(machine):
     return platform.machine() == machine and (machine == "aarch64" or " avx2" in flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("machine", CROSS)
 def test_every_kernel_works_and_changes_no_bit_of_any_answer(machine, tmp_path):
     """The program stops at the first answer that differs from the portable code's."""

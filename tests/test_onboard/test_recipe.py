@@ -189,6 +189,7 @@ def test_a_leon3_gives_the_hosts_bits(bank):
     assert found.matches_host and found.detected and found.longest_step < 60_000
 
 
+@pytest.mark.slow
 def test_the_paper_command_draws_every_figure_and_measures_the_claims(tmp_path, capsys):
     assert main(["paper", "--out", str(tmp_path), "--json", "--quick"]) == 0
     found = json.loads(capsys.readouterr().out)
