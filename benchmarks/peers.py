@@ -11,6 +11,7 @@ takes seconds everywhere, so it is only timed, on a few stars of the 27-day fiel
 import argparse
 import sys
 import time as clock
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -120,9 +121,12 @@ def run_peer(search: Search, field: Field, fluxes: Floats, truth: Floats) -> tup
 def run_onboard(field: Field, fluxes: Floats) -> tuple[Floats, float]:
     options = {"bank": bankgen.build(field.time, *field.periods), "detrend": field.spotted}
     onboard.search_many(field.time, fluxes[:2], **options)
-    start = clock.process_time()
-    results = onboard.search_many(field.time, fluxes, max_planets=1, workers=1, **options)
-    seconds = (clock.process_time() - start) / len(fluxes)
+    clock.sleep(0.5)  # until numpy's threads have stopped spinning
+    start, searched = clock.process_time(), 0
+    while clock.process_time() < start + 2:  # one pass is too short to time
+        results = onboard.search_many(field.time, fluxes, max_planets=1, workers=1, **options)
+        searched += len(fluxes)
+    seconds = (clock.process_time() - start) / searched
     return np.array([r.candidates[0].period if r.detected else np.nan for r in results]), seconds
 
 
@@ -135,6 +139,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--quick", action="store_true", help="10 stars, for the times alone")
     options = parser.parse_args()
+    warnings.filterwarnings("ignore", module="transitleastsquares")
     options.stars = 10 if options.quick else options.stars
     peers = [name for name in options.peers if find_spec(MODULES[name]) and find_spec("wotan")]
     for name in set(options.peers) - set(peers):
