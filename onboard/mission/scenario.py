@@ -142,6 +142,8 @@ def load_scenario(source: str | os.PathLike[str] = "tess", **tables: Any) -> Sce
     name = os.fspath(source)
     try:
         own = {"preset": name} if name in PRESETS else _read(Path(name))
+        if not own:
+            raise InputError("it is empty.")
         preset = own.get("preset", "tess")
         if not isinstance(preset, str) or preset not in PRESETS:
             raise InputError(f"preset {preset!r} is not one of {', '.join(PRESETS)}.")
@@ -181,10 +183,11 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _checked(document: Mapping[str, Any]) -> dict[str, Any]:
-    if document.get("format", FORMAT) != FORMAT:
+    if type(version := document.get("format", FORMAT)) is not int or version < 1:
+        raise InputError(f"format must be a whole number such as {FORMAT}, not {version!r}.")
+    if version > FORMAT:
         raise InputError(
-            f"it has format {document['format']!r}, and this version reads {FORMAT}. Upgrade "
-            "onboard-transit."
+            f"it has format {version}, and this version reads {FORMAT}. Upgrade onboard-transit."
         )
     _refuse_unknown(document, ["format", "preset", "uploads", *_KEYS], "")
     tables: dict[str, Any] = {

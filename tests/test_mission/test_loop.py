@@ -76,7 +76,7 @@ def test_the_candidates_are_those_of_a_search_on_the_ground():
         run.field.time.reshape(-1, 2).mean(axis=1),
         np.ma.masked_equal(pairs, 0).mean(axis=1),
     )
-    depths, dips, orbits = [], [], run.field.orbits
+    depths, dips, flanks, orbits = [], [], [], run.field.orbits
     assert run.summary["found"] >= 6 and run.summary["false_alarms"] == 0
     for c in (c for c in run.telemetry.candidates if c["planet"] == 0 and c["snr"] > 12):
         (ground, *_) = onboard.search(time, samples[:, c["star"]], bank=run.design.bank).candidates
@@ -89,9 +89,10 @@ def test_the_candidates_are_those_of_a_search_on_the_ground():
             k = orbits.star.tolist().index(c["star"])
             deepest = orbits.dips(orbits.epoch[k : k + 1], 0)[0, k]
             dips.append(-np.nanmin(fold[9:15]) * c["depth"] / deepest)
-            assert np.nanmean(np.r_[fold[:5], fold[-5:]]) == pytest.approx(0, abs=0.2)
+            flanks.append(np.nanmean(np.r_[fold[:5], fold[-5:]]))
     assert np.median(abs(np.array(depths) - 1)) < 0.01
     assert min(dips) > 0.6 and np.median(dips) == pytest.approx(1, abs=0.1)
+    assert np.median(np.abs(flanks)) < 0.05
 
 
 def test_the_ranked_list_holds_the_strongest_planets_and_their_next_transits():

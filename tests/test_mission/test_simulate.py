@@ -133,6 +133,8 @@ def test_less_memory_means_longer_cells():
         ("[[uploads]]\ndamaged = true", "needs a day"),
         ("[[uploads]]\nday = 99", "after the end"),
         ('preset = "plato"', "not one of"),
+        ("", "is empty"),
+        ('format = "1"', "whole number"),
         ("format = 2", "Upgrade"),
         ("field = 3", "must be a table"),
         ("[field", "not TOML"),
