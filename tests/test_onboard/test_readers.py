@@ -223,7 +223,8 @@ def test_k2sc_files_lose_the_pointing_once(tmp_path):
         (table(), {"flux_column": "time"}, "both the time and the flux"),
         (table(row="{t},nan,{e}"), {}, "no row has a usable"),
     ],
-    ids=lambda value: str(value)[:20],
+    # Not the contents: a gzip or zip holds the time, and every worker must collect the same ids.
+    ids=lambda value: value[:20] if isinstance(value, str) else type(value).__name__,
 )
 def test_a_bad_file_gets_one_line_that_names_it_and_the_cause(tmp_path, content, options, cause):
     with pytest.raises(onboard.InputError, match=rf"star\.dat: .*{cause}") as refusal:
