@@ -53,7 +53,7 @@ def run(command, folder):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
 def test_the_examples_run(page, folder):
-    code = {"sh": [], "python": [], "c": []}
+    code = {"sh": [], "python": [], "c": [], "toml": []}
     for language, text in examples(page):
         code[language].append(text)
     shell = "".join(code["sh"])
@@ -64,6 +64,9 @@ def test_the_examples_run(page, folder):
     for script in code["sh"]:
         run(["sh", "-ec", script], folder)
     run([sys.executable, "-c", "\n".join(code["python"])], folder)
+    for scenario in code["toml"]:
+        (folder / "scenario.toml").write_text(scenario)
+        run(["onboard", "simulate", "scenario.toml", "--stars", "20", "--out", "flown"], folder)
     if code["c"]:
         exported = folder / "flight-core"
         (folder / "sketches.c").write_text("\n".join(code["c"]))

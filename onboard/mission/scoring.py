@@ -78,10 +78,14 @@ def compare(faulty: Telemetry, clean: Telemetry, whole: bool) -> Differences:
             if not (got and wanted and name(got) == name(wanted)):
                 ends.append((got, wanted, key[0]))
         last = max((p["through"] for p in clean.of("targets")), default=None)
+        # A shorter list has fewer packets, and each of those already differs by the list's length.
+        length = min(
+            (p["targets"] for p in faulty.of("targets") if p["through"] == last), default=np.inf
+        )
         ends += [
             (None, p, None)
             for p in clean.of("targets")
-            if p["through"] == last and name(p) not in sent
+            if p["through"] == last and name(p) not in sent and p["first_rank"] < length
         ]
     flagged_stars = set(faulty.flagged)
     flags = [

@@ -109,6 +109,20 @@ def test_damage_that_no_checksum_covers_does_count_as_silent():
     assert scoring.compare(lacking, whole, whole=True).silent == 1
 
 
+def test_a_ranked_list_that_ends_early_is_silent_only_without_its_flag():
+    whole = fly(field={"planets": 0.8}).telemetry
+    first_six = [p for p in whole.packets if p.get("first_rank", 0) == 0]
+    assert len(whole.targets) == 7
+
+    def silent(**change):
+        packets = [p | change if p.get("targets") == 7 else p for p in first_six]
+        return scoring.compare(replace(whole, packets=packets), whole, whole=True).silent
+
+    assert silent() == 1  # its second packet never came
+    assert silent(targets=6) > 0
+    assert silent(targets=6, health=["cells_lost"]) == 0
+
+
 def test_ten_thousand_flips_and_a_thousand_resets_under_asan(tmp_path):
     run = fly(
         field={"stars": 70},

@@ -192,7 +192,7 @@ def test_a_generator_is_read_only_a_little_ahead(bank):
         result.detected
         for result in islice(onboard.search_many(TIME, endless, bank=bank, workers=2), 5)
     )
-    assert next(made) < 500
+    assert next(made) * STAR.nbytes < 10 * 2**20
 
 
 def test_results_survive_json_and_pickle():
