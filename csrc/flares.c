@@ -36,6 +36,19 @@ static bool dip_reaches(const ob_search *s, int32_t end, int32_t start, int32_t 
     return reaches;
 }
 
+/* A deep transit of two or three cells can pass for a spike under a model that it has spoilt
+ * itself. But in the bare residual it takes a neighbour down with it. */
+static bool has_low_neighbour(const ob_search *s, int32_t i)
+{
+    bool low = false;
+    for (int32_t j = ob_max(i - 1, 0); j < ob_min(i + 2, s->grid.cells); j++) {
+        low = low
+              || ((j != i) && (s->cell.base[j] != 0U) && ((s->cell.marks[j] & OB_DEEP) != 0U)
+                  && ((4 * s->cell.residual[j]) > s->cell.residual[i]));
+    }
+    return low;
+}
+
 static void remove_cells(ob_search *s, int32_t from, int32_t count)
 {
     for (int32_t i = from; i < ob_min(from + count, s->grid.cells); i++) {
@@ -56,7 +69,7 @@ static void weigh_suspect(ob_search *s, int32_t i)
         width = (brightening < level) ? (1 << k) : width;
         level = ob_min(level, brightening);
     }
-    bool strongest = is_spike || (-level >= ob_level(FLARE_SQUARE));
+    bool strongest = is_spike ? !has_low_neighbour(s, i) : (-level >= ob_level(FLARE_SQUARE));
     for (int32_t j = i - (s->grid.order + 2); (j < (i + width + s->grid.order + 2)) && strongest;
          j++) {
         strongest = ob_abs(strength(s, j, 1, noise)) <= ob_abs(level);

@@ -59,6 +59,18 @@ static bool is_tip_of_eclipse(const ob_search *s)
            && (s->harmonics.amplitude < ob_scale(fit->bare_depth, -1));
 }
 
+/* Where the period is near a whole number of cells, the fit can lock to that number and shrink to
+ * the two middle cells of each transit. True for a strong fit of under two cells that slips by less
+ * than half a cell over all its transits, and leaves a dip on its flanks. */
+static bool has_collapsed(const ob_search *s)
+{
+    const ob_model *model = ob_best_model(s);
+    uint32_t slip = ob_magnitude((int32_t)(uint32_t)model->box.period);
+    return (s->signal.holds == 0) && (s->fit.snr > OB_WHOLE(15)) && (model->transits > 1)
+           && (ob_cell_of(model->box.width) < 2) && (model->flank_sum > (model->bare_sum >> 4))
+           && (slip < (0x80000000U / (uint32_t)model->transits));
+}
+
 /* Measures a signal again if it was held too narrowly, or if it has no period: then as its
  * strongest event alone. */
 static bool settle(ob_search *s)
@@ -69,12 +81,14 @@ static bool settle(ob_search *s)
     bool settled = false;
     bool tip = is_tip_of_eclipse(s);
     signal->ingress = tip ? (2 * model->box.width) : model->ingress;
-    if (tip || outgrew_its_hold(s)) {
+    bool collapsed = !tip && has_collapsed(s);
+    if (tip || collapsed || outgrew_its_hold(s)) {
         signal->holds++;
         signal->box.epoch = model->box.epoch;
         signal->box.period = model->box.period;
         signal->box.width =
             tip ? (2 * model->box.width) : (model->box.width + (model->ingress / 4));
+        signal->box.width = collapsed ? (3 * OB_CELL) : signal->box.width;
     } else if (!lone && !ob_is_periodic(s)) {
         signal->box.epoch = model->top_epoch;
         signal->box.period = OB_ONCE;

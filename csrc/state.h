@@ -194,7 +194,8 @@ typedef struct {
     ob_tally top[2]; /* the two strongest events */
     ob_real top_square[2];
     ob_time top_epoch;
-    int64_t bare_sum; /* of the residual in the transits, with no noise model */
+    int64_t bare_sum;  /* of the residual in the transits, with no noise model */
+    int64_t flank_sum; /* and beside them, as far as the fit goes */
     int32_t bare_cells;
     ob_real squares; /* sum^2 / norm, summed over the events */
     int32_t transits;

@@ -107,6 +107,8 @@ static void add_cell(ob_search *s, ob_model *model, int32_t i)
             model->bare_sum += s->cell.residual[i];
             model->bare_cells++;
             fit->at_edge = fit->at_edge || ((s->cell.marks[i] & OB_EDGE) != 0U);
+        } else {
+            model->flank_sum += s->cell.residual[i];
         }
     }
 }
@@ -189,6 +191,7 @@ void ob_rewind_trapezoid(ob_search *s)
     model->squares = zero;
     model->transits = 0;
     model->bare_sum = 0;
+    model->flank_sum = 0;
     model->bare_cells = 0;
     model->first = model->box.epoch;
     model->top_epoch = model->box.epoch;

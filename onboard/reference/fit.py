@@ -34,6 +34,8 @@ class Fit:
     depth: float
     bare_depth: float
     """The mean residual in transit."""
+    flanked: bool
+    """The residual beside the transits sums to over 1/16 of that in them."""
     snr: float
     level_error: float
     """The factor by which `snr` is too high, since the level beside the transits is not exact."""
@@ -111,6 +113,9 @@ def fit_transit(noise: Noise, start: Box, ingress: float) -> Fit:
         "depth": math.sqrt(covariance[0, 0]) * (level_error + 6 * faintness),
     }
     bare = float(data.residual[inside].mean()) if inside.any() else 0.0
+    since, reach = box.events(np.arange(float(cells)))[1], (box.width + ingress) / 2 + 1
+    beside = (-reach - 1 < since) & (since <= reach + len(noise.filters) - 1) & ~inside
+    flanked = 16 * data.residual[beside & (data.weight > 0)].sum() > data.residual[inside].sum()
     sums, norms = by_event(shape * root * data.innovation), by_event(shape**2)
     at_edge = by_event(inside & noise.cells.edge) > 0
     return Fit(
@@ -118,6 +123,7 @@ def fit_transit(noise: Noise, start: Box, ingress: float) -> Fit:
         ingress,
         depth,
         bare,
+        bool(flanked),
         snr,
         level_error,
         errors,

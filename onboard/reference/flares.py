@@ -38,6 +38,14 @@ def _remove_flares(noise: Noise) -> bool:
             width += 1 + width // 12
         return best
 
+    def has_low_neighbour(i: int) -> bool:
+        residual = noise.data.residual
+        return any(
+            weight[j] > 0 and noise.cells.deep[j] and 4 * residual[j] > residual[i]
+            for j in (i - 1, i + 1)
+            if 0 <= j < grid.cells
+        )
+
     before = np.count_nonzero(weight)
     single = np.array([snr(i, 1) for i in range(grid.cells)])
     for i, own in enumerate(single):
@@ -45,7 +53,7 @@ def _remove_flares(noise: Noise) -> bool:
         around = single[max(i - grid.order - 2, 0) : i + width + grid.order + 2]
         if (z < 5 and z > -math.sqrt(18)) or abs(around).max() > abs(z):
             continue
-        if z > 0 and best_dip(i + 1, i) < z * 2**-0.25:
+        if z > 0 and not has_low_neighbour(i) and best_dip(i + 1, i) < z * 2**-0.25:
             weight[i] = 0
         elif z < 0 and best_dip(i, i + width) < -z * 2**0.0625:
             weight[i : i + width + min(int(math.log2(z * z / 18)) * grid.day // 48, 32)] = 0

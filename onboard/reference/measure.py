@@ -103,7 +103,7 @@ class Measurement:
             edges.max(), difference
         ) if snr.all() and difference > 6 else 0.0
 
-    def wider_box(self) -> tuple[Box, float] | None:
+    def wider_box(self, first: bool) -> tuple[Box, float] | None:
         """The box and ingress to measure again with, if this one held only part of a deep event."""
         fit = self.fit
         tip = (
@@ -111,6 +111,10 @@ class Measurement:
         )
         if tip and fit.bare_depth > max(1.5 * fit.depth, 0.02 * self.flux):
             return replace(fit.box, width=2 * fit.box.width), 2 * fit.box.width
+        slip = abs(fit.box.period - round(fit.box.period)) * len(fit.times)
+        locked = len(fit.times) > 1 and slip < 0.5 and fit.box.width < 2 and fit.flanked
+        if first and locked and fit.snr > 15:
+            return replace(fit.box, width=3), fit.ingress
         reach = (fit.box.width + fit.ingress) / 2 + abs(fit.box.epoch - self.box.epoch)
         if fit.snr > 20 and reach > self.box.hold:
             return replace(fit.box, width=fit.box.width + fit.ingress / 4), fit.ingress

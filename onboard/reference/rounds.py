@@ -97,7 +97,7 @@ def _settle(noise: Noise, box: Box, threshold: float) -> Measurement:
     ingress, holds = box.width / 8, 0
     while True:
         m = Measurement(noise.grid, noise.cells, noise.detrend, box, ingress)
-        if holds < 4 and (wider := m.wider_box()):
+        if holds < 4 and (wider := m.wider_box(first=holds == 0)):
             (box, ingress), holds = wider, holds + 1
         elif box.period != ONCE and not vet.is_periodic(m, threshold, noise.restless):
             box, ingress = Box(m.top_epoch, ONCE, m.fit.box.width), m.fit.ingress

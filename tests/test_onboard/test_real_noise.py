@@ -73,6 +73,29 @@ def test_detrending_leaves_a_transit_whole_and_it_is_found_once(period, duration
     assert (found.depth, found.duration) == pytest.approx((depth, duration), rel=0.1)
 
 
+def depths_found(time, stars, depth):
+    """Over the true depth, for stars given as period and duration in cells."""
+    fluxes = [
+        noise(time, seed) - dips(time, period / 48, seed / 97, duration / 48, depth, ingress=0.15)
+        for seed, (period, duration) in enumerate(stars)
+    ]
+    results = onboard.search_many(time, fluxes, period_min=0.5, max_planets=1)
+    assert all(result.detected for result in results)
+    found = [result.candidates[0] for result in results]
+    assert [48 * c.period for c in found] == pytest.approx([p for p, _ in stars], rel=0.002)
+    return [c.depth / depth for c in found]
+
+
+def test_a_period_near_a_whole_number_of_cells_does_not_shrink_the_fit(rng):
+    stars = zip(rng.integers(30, 60, 200) + 0.1, rng.uniform(2.7, 3.3, 200), strict=True)
+    assert depths_found(TIME[:384], list(stars), 0.01) == pytest.approx([1] * 200, abs=0.1)
+
+
+def test_the_cells_of_a_deep_brief_transit_are_not_taken_for_spikes(rng):
+    stars = rng.uniform([26, 2.2], [40, 3.5], (200, 2))
+    assert depths_found(TIME, stars, 0.1) == pytest.approx([1] * 200, abs=0.1)
+
+
 @pytest.mark.parametrize("periods", [(2.4, 4.86), (2.4, 4.74), (1.7, 2.6, 4.3, 6.1)], ids=str)
 def test_several_planets_stay_several(periods):
     flux = noise() - sum(
