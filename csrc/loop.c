@@ -44,6 +44,15 @@ static ob_q16 amplitude(const ob_search *s)
     return ob_min(ob_to_fixed(ob_max(s->loop.floor, s->signal.snr), 16), AMPLITUDE_MAX);
 }
 
+/* A little low, for rounding; and below 2^28, so that it can multiply any weight. */
+static void set_best(ob_search *s, ob_real snr)
+{
+    ob_real needed = ob_mul(ob_square(ob_max(s->loop.floor, snr)), s->noise.box[0]);
+    int32_t bar = ob_min(ob_to_fixed(needed, 0), 0xFFFFFFF);
+    s->signal.snr = snr;
+    s->loop.bar = ob_max((bar - (bar >> 10)) - 1, 0);
+}
+
 /* The smallest D1 in the bank says when no fiducial that is left can matter. */
 static bool find_faintest(ob_search *s)
 {
@@ -235,7 +244,7 @@ bool ob_loop(ob_search *s)
     case START:
         loop->visit = 0;
         loop->faintest_d1 = ONE;
-        s->signal.snr = 0;
+        set_best(s, 0);
         loop->phase = FAINTEST;
         break;
     case FAINTEST:
@@ -244,6 +253,7 @@ bool ob_loop(ob_search *s)
     case LOOK_UP:
         if (!look_up(s)) {
             loop->phase = START;
+            loop->bar = 0;
             done = true;
         } else if (loop->window > 0U) {
             begin_projection(loop);
@@ -266,7 +276,7 @@ bool ob_loop(ob_search *s)
         /* MOPED misranks peaks far from its fiducial, so the full data have the last word. */
         if (ob_score_box(s, &loop->trial, false)) {
             if (s->signal.snr < s->score.snr) {
-                s->signal.snr = s->score.snr;
+                set_best(s, s->score.snr);
                 ob_set_box(&s->signal.box, &loop->trial);
             }
             loop->phase = FILTER;

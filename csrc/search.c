@@ -54,6 +54,7 @@ static void reset(ob_search *s)
     s->noise.deep = 0;
     s->scan.phase = 0;
     s->loop.phase = 0;
+    s->loop.bar = 0;
     s->refine.phase = 0;
     s->fit.phase = 0;
     s->fit.best = 0;

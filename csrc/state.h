@@ -160,6 +160,7 @@ typedef struct {
     uint32_t window;
     int32_t faintest_d1;
     ob_real floor;
+    int32_t bar; /* in white noise, a template needs more sum^2 / weight; 0 outside the loop */
 } ob_loop_state;
 
 typedef struct {
