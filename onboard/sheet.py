@@ -47,9 +47,10 @@ def draw_sheet(result: Result, star: Star, title: str) -> Figure:
     figure.suptitle(": ".join(filter(None, [title, summary])), parse_math=False)
     _draw_flux(figure.add_subplot(grid[0, :]), star, shown)
     _draw_periodogram(figure.add_subplot(grid[1, :]), result, shown)
+    vetted = star.bank.ensemble != "random"
     for k, c in enumerate(shown):
         row = 2 + k
-        fold = figure.add_subplot(grid[row, 0] if c.period else grid[row, :3])
+        fold = figure.add_subplot(grid[row, 0] if c.period and vetted else grid[row, :3])
         others = [o for o in result.candidates if o is not c and o.is_real]
         flux = np.where(
             np.any([o.in_transit(star.curve.time) for o in others], axis=0), np.nan, star.flux
@@ -57,10 +58,10 @@ def draw_sheet(result: Result, star: Star, title: str) -> Figure:
         flux = flux if np.isfinite(flux[c.in_transit(star.curve.time)]).any() else star.flux
         draw_fold(fold, star.curve.time, flux, c, f"C{k}")
         fold.set_title("fold and model" if c.period else "event and model", fontsize=10)
-        if c.period:
+        if c.period and vetted:
             _draw_parity(figure.add_subplot(grid[row, 1]), star, flux, c, fold.get_ylim())
             _draw_secondary(figure.add_subplot(grid[row, 2]), star, c, fold.get_ylim())
-        _write_verdict(figure.add_subplot(grid[row, 3]), c, f"C{k}")
+        _write_verdict(figure.add_subplot(grid[row, 3]), c, f"C{k}", vetted)
     return figure
 
 
@@ -152,14 +153,15 @@ def _measured(value: float, error: float) -> str:
     return f"{value:,.{places}f} ± {error:,.{places}f}"
 
 
-def _write_verdict(axes: Axes, c: Candidate, colour: str) -> None:
+def _write_verdict(axes: Axes, c: Candidate, colour: str, vetted: bool) -> None:
     facts = [f"period {_measured(c.period, c.period_err or 0)} d"] if c.period else []
     facts += [
         f"depth {_measured(c.depth * 1e6, c.depth_err * 1e6)} ppm",
         f"duration {_measured(c.duration * 24, c.duration_err * 24)} h",
         f"S/N {c.snr:.1f} from {c.transits} event{'s' * (c.transits != 1)}",
     ]
-    reasons = [REASONS[flag].format(v=c.vetting) for flag in c.flags] or ["passed every test"]
+    clear = "passed every test" if vetted else "not vetted: the paper's recipe has no tests"
+    reasons = [REASONS[flag].format(v=c.vetting) for flag in c.flags] or [clear]
     lines = [
         line
         for reason in reasons

@@ -143,7 +143,8 @@ def test_a_star_without_noise_is_found_and_drawn(bank, tmp_path):
     assert result.candidates[0].period == pytest.approx(1.22, rel=1e-3)
     period, snr = result.periodogram()
     assert period[snr.argmax()] == pytest.approx(1.22, rel=1e-3)
-    result.plot(tmp_path / "sheet.png")
+    *_, verdict = result.plot(tmp_path / "sheet.png").axes
+    assert "not vetted" in verdict.texts[-1].get_text()
 
 
 def test_the_stored_sample_still_finds_a_planet():
