@@ -83,7 +83,6 @@ static inline void sum_box(const ob_search *s, int32_t from, int32_t to, event_s
 static ob_real box_snr(const ob_search *s, ob_time width, const ob_score *score)
 {
     ob_real variance;
-    bool loses = false;
     if (s->options.detrend) {
         ob_real whole = ob_mul(ob_int(score->weight), ob_box_variance(s, width));
         variance = ob_max(ob_sub(whole, ob_mul(ob_int(score->softness), s->noise.box[0])),
@@ -97,10 +96,10 @@ static ob_real box_snr(const ob_search *s, ob_time width, const ob_score *score)
                                   (3 * score->weight) >> 3, INT64_MAX);
         /* Nearly all of the loop's templates lose, and two products show it. */
         int32_t sum = (int32_t)score->sum;
-        loses = (sum == score->sum) && (ob_times(sum, sum) < (rest * s->loop.bar));
+        bool loses = (sum == score->sum) && (ob_times(sum, sum) < (rest * s->loop.bar));
         variance = loses ? 0 : ob_mul(ob_int(rest), s->noise.box[0]);
     }
-    return loses ? 0 : ob_div(ob_int(score->sum), ob_sqrt(variance));
+    return (variance > 0) ? ob_div(ob_int(score->sum), ob_sqrt(variance)) : 0;
 }
 
 static void note_event(ob_score *score, ob_time at, const event_sums *event)

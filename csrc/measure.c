@@ -81,14 +81,13 @@ static bool settle(ob_search *s)
     bool settled = false;
     bool tip = is_tip_of_eclipse(s);
     signal->ingress = tip ? (2 * model->box.width) : model->ingress;
-    bool collapsed = !tip && has_collapsed(s);
+    bool collapsed = has_collapsed(s);
     if (tip || collapsed || outgrew_its_hold(s)) {
         signal->holds++;
         signal->box.epoch = model->box.epoch;
         signal->box.period = model->box.period;
-        signal->box.width =
-            tip ? (2 * model->box.width) : (model->box.width + (model->ingress / 4));
-        signal->box.width = collapsed ? (3 * OB_CELL) : signal->box.width;
+        ob_time wider = collapsed ? (3 * OB_CELL) : (model->box.width + (model->ingress / 4));
+        signal->box.width = tip ? (2 * model->box.width) : wider;
     } else if (!lone && !ob_is_periodic(s)) {
         signal->box.epoch = model->top_epoch;
         signal->box.period = OB_ONCE;
