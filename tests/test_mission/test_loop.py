@@ -83,14 +83,16 @@ def test_the_candidates_are_those_of_a_search_on_the_ground():
         assert c["verdict"] == ground.verdict
         assert c["period"] == pytest.approx(ground.period, abs=0.004)
         assert ground.fold(c["epoch"]) == pytest.approx(0, abs=0.01)
+        depths.append(c["depth"] / ground.depth)
         if c["verdict"] == "planet":
-            depths.append(c["depth"] / ground.depth)
+            assert depths[-1] == pytest.approx(1, abs=0.01)
             fold = np.array(c["fold"], float)
             k = orbits.star.tolist().index(c["star"])
             deepest = orbits.dips(orbits.epoch[k : k + 1], 0)[0, k]
             dips.append(-np.nanmin(fold[9:15]) * c["depth"] / deepest)
             flanks.append(np.nanmean(np.r_[fold[:5], fold[-5:]]))
-    assert len(depths) >= 5 and depths == pytest.approx([1] * len(depths), abs=0.01)
+    assert np.median(abs(np.array(depths) - 1)) < 0.01
+    assert len(dips) >= 5 and np.median(dips) == pytest.approx(1, abs=0.1)
     assert dips == pytest.approx([1] * len(dips), abs=0.15)
     assert np.max(np.abs(flanks)) < 0.02
 

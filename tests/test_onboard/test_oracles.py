@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.stars import SIGMA, TIME, decay, dips, noise, wave
 
+import bankgen
 import onboard
 from onboard import reference
 
@@ -78,6 +79,20 @@ def test_the_core_and_the_reference_give_the_same_verdicts(bank, kind):
             assert getattr(ours.vetting, name) == pytest.approx(
                 getattr(theirs.vetting, name), abs=0.05
             )
+
+
+@pytest.mark.parametrize(
+    ("samples", "seed", "period", "duration", "depth"),
+    [(384, 21, 52.1, 3, 0.01), (len(TIME), 4, 34.6, 2.5, 0.1)],
+    ids=["near a whole number of cells", "like a spike"],
+)
+def test_both_keep_the_depth_of_a_brief_transit(samples, seed, period, duration, depth):
+    time = TIME[:samples]
+    flux = noise(time, seed) - dips(time, period / 48, seed / 97, duration / 48, depth, 0.15)
+    bank = bankgen.build(time, 0.5)
+    core = onboard.search(time, flux, bank=bank, max_planets=1).candidates
+    for (found,) in (core, reference.search(time, flux, None, bank, max_planets=1)):
+        assert found.depth == pytest.approx(depth, rel=0.1)
 
 
 def test_both_subtract_a_wave_and_find_the_planet_under_it(bank):
