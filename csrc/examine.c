@@ -93,7 +93,8 @@ static void begin(ob_search *s)
     fit->attempt = 0;
     fold->score = &s->score;
     fold->spread = &s->small.spread;
-    fold->phase_snr = s->shared[2];
+    fold->kernels = (s->kernels != NULL) ? &s->kernels->fold : NULL;
+    fold->squares = ob_from_words(s->shared[2]);
     fold->phase = 0;
     sinusoids->noise = noise;
     sinusoids->bins = s->small.phase_bins;
@@ -120,8 +121,8 @@ static bool fit_signal(ob_search *s)
 
 static bool score_signal(ob_search *s)
 {
-    bool finished = ob_score_box(&s->score, &s->room.measure.fit.model.box, false);
-    s->signal.weight = s->score.weight;
+    bool finished = ob_score_box(&s->score, &s->room.measure.fit.model.box, OB_NO_BAR);
+    s->signal.weight = s->score.dip.weight;
     s->rounds.rescored = s->score.snr;
     return finished;
 }
@@ -248,9 +249,9 @@ static bool find_eclipse(ob_search *s)
         box.epoch = earlier->epoch;
         box.period = s->signal.box.period;
         box.width = OB_CELL;
-        finished = ob_score_box(&s->score, &box, false);
+        finished = ob_score_box(&s->score, &box, OB_NO_BAR);
         s->signal.in_one_orbit_with_eclipse =
-            s->signal.in_one_orbit_with_eclipse || (finished && (s->score.weight == 0));
+            s->signal.in_one_orbit_with_eclipse || (finished && (s->score.dip.weight == 0));
     }
     return ob_advance(&s->rounds.index, finished, ob_max((int32_t)s->result.count - 1, 0));
 }

@@ -112,7 +112,7 @@ static ob_stage find_twin(ob_search *s)
                                                          : (rounds->event.epoch - pair.epoch);
         pair.width = (pair.width + rounds->event.width) >> 1;
         bool possible = ob_is_possible(&s->grid, &pair);
-        if (!possible || ob_score_box(&s->score, &pair, false)) {
+        if (!possible || ob_score_box(&s->score, &pair, OB_NO_BAR)) {
             if (possible && (ob_square(ob_max(s->score.snr, 0)) > s->room.twin.square)) {
                 s->room.twin.square = ob_square(s->score.snr);
                 ob_set_box(&s->room.twin.box, &pair);

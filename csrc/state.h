@@ -78,6 +78,7 @@ struct ob_kernels {
     ob_scan_kernels scan;
     ob_score_kernels score;
     ob_fit_kernels fit;
+    ob_fold_kernels fold;
     ob_model_kernels model;
 };
 

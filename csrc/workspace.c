@@ -15,7 +15,7 @@
  *     spectrum         re, power          im
  *     timing                                                 river
  *     scan                                                   table.boxes, profiles
- *     fold                                                   phase_snr
+ *     fold                                                   squares
  *     harmonics        amplitudes.cosine  amplitudes.sine
  *     paper's recipe                                         y, sums
  */

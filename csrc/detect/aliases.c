@@ -140,7 +140,7 @@ static bool try_counts(ob_aliases *a)
         a->step = 1;
         a->misses = 0;
     } else {
-        if (ob_score_box(a->score, &a->trial, false)) {
+        if (ob_score_box(a->score, &a->trial, OB_NO_BAR)) {
             a->misses = weigh_count(a, count) ? 0 : (a->misses + 1);
             a->step++;
         }

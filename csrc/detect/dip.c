@@ -42,9 +42,48 @@ ob_real ob_mean_residual(const ob_noise_model *noise, int32_t from, int32_t to)
     return ob_ratio64(sum, cells);
 }
 
-ob_real ob_dip_square(const ob_noise_model *noise, const ob_dip *dip, ob_real variance)
+int32_t ob_bar_of(const ob_noise_model *noise, ob_real square)
 {
-    return (dip->sum > 0) ? ob_div(ob_square(ob_int64(dip->sum)),
-                                   ob_soft_variance(noise, variance, dip->weight, dip->softness))
-                          : 0;
+    int32_t bar = ob_to_fixed(ob_mul(square, noise->box[0]), 0);
+    return ob_max((bar - (bar >> 10)) - 1, OB_ANY_DIP);
+}
+
+/* The variance of the sum over that of a single cell's per unit weight, Q8.
+ *
+ * Whatever the noise, sharing an edge between two cells takes f (1 - f) times a cell's variance off
+ * that of a box of whole cells. Both are measured, so the difference is given a floor. */
+static int64_t variance_of(const ob_noise_model *noise, const ob_dip *dip, ob_time width)
+{
+    uint32_t weight = ((dip->weight >> 32) == 0) ? (uint32_t)dip->weight : UINT32_MAX;
+    int64_t whole, less = dip->softness;
+    if (noise->detrend) {
+        /* In red noise the variance lies in the edges, so a box mostly in a gap counts as narrow. */
+        ob_time held = (ob_time)weight * (OB_CELL / OB_UNIT_WEIGHT);
+        int32_t relative = ob_relative_variance(noise, width);
+        relative = (held < width) ? ob_max(relative, ob_relative_variance(noise, held)) : relative;
+        whole = (int64_t)(((uint64_t)weight * (uint32_t)relative) >> (OB_RELATIVE_BITS - 8));
+    } else {
+        /* The star's level was taken from the same data. */
+        int64_t total = noise->total_weight, own = (dip->weight < total) ? dip->weight : total;
+        uint32_t share = ob_divide((uint64_t)own << 14, (uint32_t)(total >> 2) + 1U); /* Q16 */
+        whole = (int64_t)weight * 256;
+        less += (int64_t)(((uint64_t)weight * share) >> 16);
+    }
+    return ob_clamp64(whole - (less * 256), (3 * whole) >> 3, whole);
+}
+
+ob_real ob_dip_square(const ob_noise_model *noise, const ob_dip *dip, ob_time width, int32_t bar)
+{
+    ob_real square = 0;
+    if ((dip->sum > 0) || (bar == OB_NO_BAR)) {
+        int64_t variance = variance_of(noise, dip, width);
+        int32_t sum = (int32_t)dip->sum;
+        bool loses = (sum == dip->sum) && ((variance >> 31) == 0)
+                     && (ob_times(sum, sum) < (ob_times((int32_t)variance, bar) >> 8));
+        if (!loses) {
+            ob_real size = ob_int64(dip->sum);
+            square = ob_div(ob_mul(size, ob_abs(size)), ob_mul(ob_fixed(variance, 8), noise->box[0]));
+        }
+    }
+    return square;
 }

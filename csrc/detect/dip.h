@@ -20,8 +20,16 @@ static inline void ob_clear_dip(ob_dip *dip)
  */
 void ob_add_dip(const ob_noise_model *noise, ob_time centre, ob_time width, ob_dip *dip);
 
-/* The squared S/N, given ob_box_variance() at that width. 0 for a brightening. */
-ob_real ob_dip_square(const ob_noise_model *noise, const ob_dip *dip, ob_real variance);
+/* A bar is a squared S/N to beat, in a form that whole numbers can be tested against. Nearly every
+ * box that is tried loses, and is so spared the arithmetic of its S/N. */
+#define OB_NO_BAR 0
+#define OB_ANY_DIP 1 /* only a brightening loses */
+
+/* A little low, for rounding. */
+int32_t ob_bar_of(const ob_noise_model *noise, ob_real square);
+
+/* The squared S/N of boxes this wide, with the sign of their sum; or 0 if that is below the bar. */
+ob_real ob_dip_square(const ob_noise_model *noise, const ob_dip *dip, ob_time width, int32_t bar);
 
 /* With no noise model, over a few cells. 0 if none holds data. */
 ob_real ob_mean_residual(const ob_noise_model *noise, int32_t from, int32_t to);

@@ -13,18 +13,14 @@ OB_OUT_OF_LINE static void set_event(ob_event *to, const ob_event *from)
     to->square = from->square;
 }
 
-static void measure(const ob_noise_model *noise, ob_event *event)
+static void measure(const ob_noise_model *noise, ob_event *event, int32_t bar)
 {
     const ob_range *c = &event->cells;
     ob_dip dip;
     dip.softness = 0;
     dip.sum = (int32_t)(noise->u_sum[c->to] - noise->u_sum[c->from]);
     dip.weight = noise->weight_sum[c->to] - noise->weight_sum[c->from];
-    event->square =
-        (dip.sum > 0)
-            ? ob_dip_square(noise, &dip,
-                            ob_variance_in_data(noise, (c->to - c->from) * OB_CELL, dip.weight))
-            : 0;
+    event->square = ob_dip_square(noise, &dip, (c->to - c->from) * OB_CELL, bar);
 }
 
 void ob_event_at(const ob_noise_model *noise, ob_time centre, ob_time width, ob_event *event)
@@ -33,7 +29,7 @@ void ob_event_at(const ob_noise_model *noise, ob_time centre, ob_time width, ob_
     event->cells.from = ob_clamp(ob_cell_of(centre - ((width - OB_CELL) / 2)), 0, cells - 1);
     event->cells.to = ob_clamp(ob_cell_of(centre + ((width + OB_CELL) >> 1)), event->cells.from + 1,
                                ob_min(event->cells.from + OB_MAX_WIDTH, cells));
-    measure(noise, event);
+    measure(noise, event, OB_ANY_DIP);
 }
 
 void ob_begin_events(ob_events *events, const ob_noise_model *noise)
@@ -74,7 +70,7 @@ static void screen(ob_events *events)
     }
     events->cursor = end;
     if (events->moves > 0) {
-        measure(events->noise, &events->climbing);
+        measure(events->noise, &events->climbing, OB_ANY_DIP);
     }
 }
 
@@ -87,16 +83,15 @@ static bool move_edge(ob_events *events)
     int32_t room = keep_start ? (events->noise->grid->cells - kept) : kept;
     bool moved = events->moves == OB_EDGE_MOVES;
     int32_t widest = ob_min(events->widest, room);
-    ob_climb climb = {best, kept, keep_start};
-    for (int32_t width = OB_VECTOR_KERNEL(events->noise, pass_widths, 2, widest, &climb);
-         width <= widest; width = OB_VECTOR_KERNEL(events->noise, pass_widths, ob_next_width(width),
-                                                   widest, &climb)) {
+    int32_t bar = ob_bar_of(events->noise, best->square);
+    for (int32_t width = 2; width <= widest; width += 1 + (width / 12)) {
         ob_event trial;
         trial.cells.from = keep_start ? kept : (kept - width);
         trial.cells.to = trial.cells.from + width;
-        measure(events->noise, &trial);
+        measure(events->noise, &trial, bar);
         if (trial.square > best->square) {
             set_event(best, &trial);
+            bar = ob_bar_of(events->noise, best->square);
             moved = true;
         }
     }

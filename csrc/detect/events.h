@@ -13,15 +13,6 @@ typedef struct {
     ob_real square; /* of the S/N of a box on those cells */
 } ob_event;
 
-/* What the kernel knows of a search for one edge. */
-typedef struct {
-    const ob_event *best;
-    int32_t kept;
-    bool keep_start;
-} ob_climb;
-
-static inline int32_t ob_next_width(int32_t width) { return width + 1 + (width / 12); }
-
 /* The strongest events, in falling order. */
 typedef struct {
     ob_event event[OB_LISTED_EVENTS];

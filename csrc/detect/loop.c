@@ -7,13 +7,10 @@ enum { START, VISIT, PROJECT, FILTER, SCORE };
 
 static ob_real amplitude(const ob_loop *loop) { return ob_max(loop->scan->needed, loop->snr); }
 
-/* A little low, for rounding; and below 2^28, so that it can multiply any weight. */
 static void set_best(ob_loop *loop, ob_real snr)
 {
     loop->snr = snr;
-    ob_real square = ob_mul(ob_square(ob_max(loop->floor, snr)), loop->noise->box[0]);
-    int32_t bar = ob_min(ob_to_fixed(square, 0), 0xFFFFFFF);
-    loop->score->bar = ob_max((bar - (bar >> 10)) - 1, 0);
+    loop->bar = ob_bar_of(loop->noise, ob_square(ob_max(loop->floor, snr)));
     loop->least_y1 =
         ((loop->scan->switched_off & OB_NO_STOP) != 0U) ? 0 : ob_least_y1(amplitude(loop));
 }
@@ -191,7 +188,6 @@ bool ob_run_loop(ob_loop *loop)
         done = !take_fiducial(loop);
         if (done) {
             loop->phase = START;
-            loop->score->bar = 0;
         } else {
             begin_projection(loop);
             loop->phase = PROJECT;
@@ -209,7 +205,7 @@ bool ob_run_loop(ob_loop *loop)
         break;
     default:
         /* MOPED misranks peaks far from its fiducial, so the full data have the last word. */
-        if (ob_score_box(loop->score, &loop->trial, false)) {
+        if (ob_score_box(loop->score, &loop->trial, loop->bar)) {
             if (loop->snr < loop->score->snr) {
                 set_best(loop, loop->score->snr);
                 ob_raise_amplitude(&loop->window, amplitude(loop));

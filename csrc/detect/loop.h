@@ -16,7 +16,7 @@ typedef struct {
     ob_score *score; /* whose walk also serves the projections */
     ob_work *work;
 
-    int32_t phase, visit;
+    int32_t phase, visit, bar;
     ob_real least_y1; /* of a fiducial that is worth a visit */
     ob_band band;
     ob_box fiducial, trial;

@@ -39,20 +39,21 @@ static void make_move(ob_refine *refine)
     ob_drift(refine->noise->grid, &refine->trial, move[2] * step);
 }
 
-static void adopt_trial(ob_refine *refine)
+static void adopt(ob_refine *refine, const ob_box *box, ob_real snr)
 {
-    ob_set_box(&refine->box, &refine->trial);
-    refine->snr = refine->score->snr;
+    ob_set_box(&refine->box, box);
+    refine->snr = snr;
+    refine->bar = ob_bar_of(refine->noise, ob_square(ob_max(snr, 0)));
 }
 
 /* A pattern search: repeat a move while it helps, and halve the step when none does. */
 static bool climb(ob_refine *refine)
 {
     make_move(refine);
-    if (ob_score_box(refine->score, &refine->trial, false)) {
+    if (ob_score_box(refine->score, &refine->trial, refine->bar)) {
         refine->moves++;
         if (refine->snr < refine->score->snr) {
-            adopt_trial(refine);
+            adopt(refine, &refine->trial, refine->score->snr);
             refine->failures = 0;
         } else {
             refine->move = (refine->move + 1) % MOVES;
@@ -76,9 +77,9 @@ static int32_t stretch(ob_refine *refine)
     refine->trial.width = refine->step;
     ob_time shift = (refine->step - refine->anchor.width) / 2;
     refine->trial.epoch += (refine->move == 0) ? shift : -shift;
-    if (ob_score_box(refine->score, &refine->trial, false)) {
+    if (ob_score_box(refine->score, &refine->trial, refine->bar)) {
         if (refine->snr < refine->score->snr) {
-            adopt_trial(refine);
+            adopt(refine, &refine->trial, refine->score->snr);
             refine->moves++;
         }
         refine->move = 1 - refine->move;
@@ -122,13 +123,13 @@ static int32_t try_alias(ob_refine *refine)
         (alias[1] == 1) ? (box->period * alias[0]) : ob_fraction_of(box->period, alias[1]);
     refine->trial.epoch += alias[2] * box->period;
     bool allowed = ob_is_possible(refine->noise->grid, &refine->trial);
-    if (!allowed || ob_score_box(refine->score, &refine->trial, false)) {
+    if (!allowed || ob_score_box(refine->score, &refine->trial, refine->bar / 2)) {
         int32_t margin =
             (refine->trial.period > refine->noise->grid->period_max) ? BEYOND_RANGE : -1;
         ob_real needed = ob_add(ob_square(refine->snr), ob_int((alias[0] == 1) ? 2 : margin));
         refine->alias++;
         if (allowed && (refine->score->snr > 0) && (needed < ob_square(refine->score->snr))) {
-            adopt_trial(refine);
+            adopt(refine, &refine->trial, refine->score->snr);
             begin_climb(refine);
             refine->changes++;
             refine->alias = 0;
@@ -155,8 +156,7 @@ bool ob_run_refine(ob_refine *refine, const ob_box *start, ob_real snr)
         refine->alias = 0;
         refine->changes = 0;
         refine->stretched = false;
-        ob_set_box(&refine->box, start);
-        refine->snr = snr;
+        adopt(refine, start, snr);
         begin_climb(refine);
         refine->phase = CLIMB;
         break;

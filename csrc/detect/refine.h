@@ -19,7 +19,7 @@ typedef struct {
     ob_score *score;
 
     ob_real threshold;
-    int32_t phase, move, moves, failures, alias, changes;
+    int32_t phase, move, moves, failures, alias, changes, bar;
     ob_time step, narrowest, widest;
     ob_box trial, anchor;
     bool stretched;

@@ -19,6 +19,12 @@ static void choose_set(ob_scan *scan)
     scan->bands.to = fine ? scan->grid->bands : scan->grid->coarse;
 }
 
+static void set_cutoff(ob_scan *scan, ob_real cutoff)
+{
+    scan->cutoff = cutoff;
+    scan->bar = ob_bar_of(scan->noise, ob_square(cutoff));
+}
+
 static void begin_scan(ob_scan *scan, ob_real threshold)
 {
     bool has_kernels = scan->kernels != NULL;
@@ -29,7 +35,7 @@ static void begin_scan(ob_scan *scan, ob_real threshold)
     scan->needed = scan->noise->detrend ? ob_mul(threshold, OB_SCALED(248, 8)) : threshold;
     bool stops = (scan->switched_off & OB_NO_STOP) == 0U;
     scan->base = stops ? ob_least_y1(scan->needed) : ob_scale(threshold, -1);
-    scan->crowded = 0;
+    set_cutoff(scan, scan->base);
     scan->table.noise = scan->noise;
     scan->table.kernels = has_kernels ? &scan->kernels->table : NULL;
     scan->folding.table = &scan->table;
@@ -94,9 +100,8 @@ static bool begin_band(ob_scan *scan)
 
 static void set_limit(ob_scan *scan)
 {
-    ob_real cutoff = ob_max(scan->base, scan->crowded);
     scan->folding.limit =
-        ob_clamp(ob_to_fixed(ob_add(ob_mul(cutoff, scan->gain), scan->offset), 0), 0, INT16_MAX);
+        ob_clamp(ob_to_fixed(ob_add(ob_mul(scan->cutoff, scan->gain), scan->offset), 0), 0, INT16_MAX);
 }
 
 /* The screen lets through a share of the cutoff: less with each level that blurs the transits. */
@@ -144,22 +149,23 @@ static void keep(ob_scan *scan, ob_real y1)
     item.y1 = y1;
     ob_place_fiducial(&item, scan->band_index, scan->folding.row, scan->folding.column);
     scan->kept = ob_heap_add(scan->shortlist, scan->kept, scan->grid->visits, &item);
-    scan->crowded = ob_max(scan->crowded, ob_scale(y1, -1));
-    if (scan->kept == scan->grid->visits) {
-        scan->crowded = ob_max(scan->crowded, scan->shortlist[0].y1);
+    ob_real weakest = (scan->kept == scan->grid->visits) ? scan->shortlist[0].y1 : 0;
+    ob_real cutoff = ob_max(ob_scale(y1, -1), weakest);
+    if (cutoff > scan->cutoff) {
+        set_cutoff(scan, cutoff);
+        set_limit(scan);
     }
-    set_limit(scan);
 }
 
 static bool score_fiducial(ob_scan *scan)
 {
     ob_box box;
     place_box(scan, &scan->band, scan->folding.row, scan->folding.column, &box);
-    bool done = ob_score_box(scan->score, &box, false);
+    bool done = ob_score_box(scan->score, &box, scan->bar);
     if (done) {
         /* Under three quarters of one transit is the edge of a gap, which every long row meets. */
-        if ((scan->score->snr > ob_max(scan->base, scan->crowded))
-            && (scan->score->weight >= (full_transit(scan) * ((3 * OB_UNIT_WEIGHT) / 4)))) {
+        if ((scan->score->snr > scan->cutoff)
+            && (scan->score->dip.weight >= (full_transit(scan) * ((3 * OB_UNIT_WEIGHT) / 4)))) {
             keep(scan, scan->score->snr);
         }
         scan->folding.column++;

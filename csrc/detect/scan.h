@@ -31,12 +31,12 @@ typedef struct {
     ob_score *score;
     uint32_t switched_off; /* 0, unless a part of the method is being measured */
 
-    int32_t phase, cursor, band_index;
+    int32_t phase, cursor, band_index, bar;
     ob_band band;
     ob_table table;
     ob_folding folding;
     ob_real base;         /* the cutoff, while the shortlist sets none */
-    ob_real crowded;      /* the cutoff that the shortlist sets */
+    ob_real cutoff;       /* the y1 that a fiducial must beat to be kept */
     ob_real gain, offset; /* from a cutoff to the screen's limit */
 } ob_scan;
 

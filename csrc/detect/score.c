@@ -25,27 +25,6 @@ static inline void sum_box(const ob_noise_model *noise, int32_t from, int32_t to
     event->softness = ((weight_a * (256 - part_a)) + (weight_b * (256 - part_b))) >> 16;
 }
 
-static ob_real box_snr(const ob_score *score, ob_time width)
-{
-    const ob_noise_model *noise = score->noise;
-    ob_real variance;
-    if (noise->detrend) {
-        variance = ob_soft_variance(noise, ob_variance_in_data(noise, width, score->weight),
-                                    score->weight, score->softness);
-    } else {
-        /* The star's level was taken from the same data. */
-        int64_t total = noise->total_weight, own = (score->weight < total) ? score->weight : total;
-        uint32_t share = ob_divide((uint64_t)own << 14, (uint32_t)(total >> 2) + 1U); /* Q16 */
-        int64_t rest = ob_clamp64(score->weight - score->softness - ((score->weight * share) >> 16),
-                                  (3 * score->weight) >> 3, INT64_MAX);
-        /* Nearly all of the loop's templates lose, and two products show it. */
-        int32_t sum = (int32_t)score->sum;
-        bool loses = (sum == score->sum) && (ob_times(sum, sum) < (rest * score->bar));
-        variance = loses ? 0 : ob_mul(ob_int64(rest), noise->box[0]);
-    }
-    return (variance > 0) ? ob_div(ob_int64(score->sum), ob_sqrt(variance)) : 0;
-}
-
 static void note_event(ob_score *score, int32_t tick, const event_sums *event)
 {
     ob_real square = ob_ratio64(ob_times(event->sum, event->sum), event->weight);
@@ -57,20 +36,18 @@ static void note_event(ob_score *score, int32_t tick, const event_sums *event)
 void ob_reset_score(ob_score *score)
 {
     score->active = false;
-    score->bar = 0;
     ob_reset_walk(&score->walk);
 }
 
-bool ob_score_box(ob_score *score, const ob_box *box, bool by_event)
+bool ob_score_box(ob_score *score, const ob_box *box, int32_t bar)
 {
+    bool by_event = bar == OB_BY_EVENT;
     int32_t width = (int32_t)(box->width >> 24);
     if (!score->active) {
         OB_ASSERT((box->width > 0) && (box->width <= (OB_MAX_WIDTH * OB_CELL)));
         int32_t reach = (width / 512) + 1;
         ob_walk_begin(&score->walk, box->epoch, box->period, reach, reach);
-        score->sum = 0;
-        score->weight = 0;
-        score->softness = 0;
+        ob_clear_dip(&score->dip);
         score->events = 0;
         score->squares = 0;
         score->first = box->epoch;
@@ -89,12 +66,14 @@ bool ob_score_box(ob_score *score, const ob_box *box, bool by_event)
             note_event(score, score->ticks[k], &event);
         }
     }
-    score->sum += totals.sum;
-    score->weight += (int64_t)totals.weight;
-    score->softness += (int64_t)totals.softness;
+    score->dip.sum += totals.sum;
+    score->dip.weight += (int64_t)totals.weight;
+    score->dip.softness += (int64_t)totals.softness;
     score->active = !score->walk.done;
     if (!score->active) {
-        score->snr = box_snr(score, box->width);
+        ob_real square = ob_dip_square(score->noise, &score->dip, box->width, ob_max(bar, OB_NO_BAR));
+        ob_real size = (square != 0) ? ob_sqrt(ob_abs(square)) : 0;
+        score->snr = (square < 0) ? -size : size;
     }
     return !score->active;
 }

@@ -2,7 +2,7 @@
 #ifndef OB_SCORE_H
 #define OB_SCORE_H
 
-#include "../noise/noise.h"
+#include "dip.h"
 #include "walk.h"
 
 typedef struct ob_score ob_score;
@@ -20,7 +20,7 @@ typedef struct {
 
 struct ob_score {
     ob_real snr;
-    int64_t sum, weight;
+    ob_dip dip; /* of all the events */
     /* Kept only when asked for: */
     int32_t events;
     ob_real squares; /* sum^2 / weight, summed over the events */
@@ -33,13 +33,13 @@ struct ob_score {
     bool active;
     ob_walk walk;
     int32_t ticks[OB_UNIT_EVENTS + 1]; /* of the events in hand */
-    int64_t softness;
-    int32_t bar; /* in white noise, a box with less sum^2 / weight than this gets an S/N of 0 */
 };
 
 void ob_reset_score(ob_score *score);
 
-/* A task. The box is 1 to OB_MAX_WIDTH cells wide. */
-bool ob_score_box(ob_score *score, const ob_box *box, bool by_event);
+#define OB_BY_EVENT (-1) /* as OB_NO_BAR, and the events are looked at one by one too */
+
+/* A task. The box is 1 to OB_MAX_WIDTH cells wide. Below the bar of dip.h, its S/N is given as 0. */
+bool ob_score_box(ob_score *score, const ob_box *box, int32_t bar);
 
 #endif

@@ -109,7 +109,7 @@ static bool score_shifted(ob_timing *t)
     bool last = sum_shifted(t, 0, t->events, 0);
     if (last) {
         t->trial_square =
-            ob_dip_square(t->noise, &t->dip, ob_box_variance(t->noise, t->shifts->box.width));
+            ob_dip_square(t->noise, &t->dip, t->shifts->box.width, OB_ANY_DIP);
     }
     return last;
 }
@@ -363,7 +363,7 @@ static bool try_shift(ob_timing *t)
     int32_t first = t->index * t->shifts->group;
     if (sum_shifted(t, first, ob_min(t->shifts->group, t->events - first),
                     t->move * ob_shift_step(t->shifts))) {
-        ob_real square = ob_dip_square(t->noise, &t->dip, t->variance);
+        ob_real square = ob_dip_square(t->noise, &t->dip, t->shifts->box.width, OB_ANY_DIP);
         if (t->move == 0) { /* a group in a gap stays there */
             t->unmoved = (t->dip.weight > 0) ? square : OB_INFINITY;
         }
@@ -377,7 +377,6 @@ static bool try_shift(ob_timing *t)
 static bool move_groups(ob_timing *t)
 {
     bool finished = false;
-    t->variance = ob_box_variance(t->noise, t->shifts->box.width);
     for (int32_t n = 0; (n < OB_UNIT_SHIFTED) && !finished; n += t->shifts->group) {
         finished = try_shift(t);
     }

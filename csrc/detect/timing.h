@@ -29,7 +29,7 @@ typedef struct {
     int32_t best[5], best_sum;
     int32_t move, moves, failures, fineness;
     int32_t index, own_move;
-    ob_real linear, trial_square, own_best, unmoved, variance;
+    ob_real linear, trial_square, own_best, unmoved;
     ob_dip dip;
     ob_box start;
     ob_time width; /* of the river's boxes */

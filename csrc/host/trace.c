@@ -35,7 +35,7 @@ static double best_of_row(ob_search *s, ob_time period)
     }
     ob_time start = ((s->grid.cells / 2) + (best * band->stride)) * OB_CELL;
     ob_box box = {start + (band->width * (OB_CELL / 2)), period, band->width * OB_CELL};
-    while (!ob_score_box(&s->score, &box, false)) {
+    while (!ob_score_box(&s->score, &box, OB_NO_BAR)) {
     }
     return (s->score.snr > 0) ? value_of(s->score.snr) : 0.0;
 }

@@ -18,7 +18,8 @@ const ob_kernels *ob_vector_kernels(void)
         .scan = {{ENTRY(clear_table), ENTRY(fill_boxes)}, {ENTRY(make_profiles), ENTRY(pass_rows)}},
         .score = {ENTRY(score_box)},
         .fit = {ENTRY(add_cells)},
-        .model = {ENTRY(pass_events), ENTRY(pass_widths), ENTRY(match_shape), ENTRY(fold_cells)}};
+        .fold = {ENTRY(score_phases)},
+        .model = {ENTRY(pass_events), ENTRY(match_shape), ENTRY(fold_cells)}};
 #ifdef __x86_64__
     return __builtin_cpu_supports("avx2") ? &kernels : NULL;
 #else

@@ -1,4 +1,4 @@
-/* The kernel of score.c. */
+/* Kernels of score.c and measure/fold.c. */
 #include "lanes.h"
 
 #if OB_HAS_KERNELS
@@ -23,29 +23,63 @@ INLINE box_edge edge_at(const ob_score *score, lanes tick)
     return edge;
 }
 
+/* Sums of up to OB_UNIT_EVENTS boxes in each lane. */
+typedef struct {
+    lanes high, low, weight, softness;
+} box_sums;
+
+INLINE void add_boxes(box_sums *sums, const ob_score *score, lanes start, lanes stop)
+{
+    int32_t end = score->noise->grid->cells * 256;
+    box_edge a = edge_at(score, clamp(start, 0, end)), b = edge_at(score, clamp(stop, 0, end));
+    lanes sum = minus(b.sum, a.sum) + (((b.sum_part - a.sum_part) + 128) >> 8);
+    sums->high += sum >> 16;
+    sums->low += sum & 0xFFFF;
+    sums->weight += minus(b.weight, a.weight) + (((b.weight_part - a.weight_part) + 255) >> 8);
+    sums->softness += (a.softness + b.softness) >> 16;
+}
+
+/* A lane is an event. */
 KERNEL int32_t ob_vector_score_box(ob_score *score, int32_t from, int32_t to, void *extra)
 {
     ob_event_totals *totals = extra;
-    int32_t end = score->noise->grid->cells * 256;
-    lanes weight = {0}, softness = {0}, sum_high = {0}, sum_low = {0};
+    box_sums sums = {{0}, {0}, {0}, {0}};
     int32_t k = from;
     for (; (k + 2) < to; k += LANES) {
         lanes wanted = counting(k) < to;
         lanes start = minus(load(&score->ticks[k]), all(totals->width / 2));
-        box_edge a = edge_at(score, clamp(start & wanted, 0, end));
-        box_edge b = edge_at(score, clamp(plus(start, all(totals->width)) & wanted, 0, end));
-        lanes sum = minus(b.sum, a.sum) + (((b.sum_part - a.sum_part) + 128) >> 8);
-        sum_high += sum >> 16;
-        sum_low += sum & 0xFFFF;
-        weight += minus(b.weight, a.weight) + (((b.weight_part - a.weight_part) + 255) >> 8);
-        softness += (a.softness + b.softness) >> 16;
+        add_boxes(&sums, score, start & wanted, plus(start, all(totals->width)) & wanted);
     }
     if (k > from) {
-        totals->sum = ((int64_t)total(sum_high) * 0x10000) + total(sum_low);
-        totals->weight = (uint32_t)total(weight);
-        totals->softness = (uint32_t)total(softness);
+        totals->sum = ((int64_t)total(sums.high) * 0x10000) + total(sums.low);
+        totals->weight = (uint32_t)total(sums.weight);
+        totals->softness = (uint32_t)total(sums.softness);
     }
     return ob_min(k, to);
+}
+
+/* A lane is a phase. Events that the walk would leave out add nothing. */
+KERNEL int32_t ob_vector_score_phases(ob_fold *fold, int32_t from, int32_t to, void *extra)
+{
+    const ob_box *box = &fold->secondary;
+    int32_t width = (int32_t)(box->width >> 24);
+    ob_time end = (fold->score->noise->grid->cells * OB_CELL) + box->width;
+    lanes starts = (counting(0) * (int32_t)(fold->step >> 24)) - (width / 2);
+    (void)extra;
+    for (int32_t j = from; j < to; j += LANES) {
+        box_sums sums = {{0}, {0}, {0}, {0}};
+        ob_time at = fold->first + (j * fold->step), reach = (LANES * fold->step) + box->width;
+        for (at -= (((at + reach) / box->period)) * box->period; at < end; at += box->period) {
+            lanes start = starts + (int32_t)(at >> 24);
+            add_boxes(&sums, fold->score, start, start + width);
+        }
+        for (int k = 0; k < ob_min(LANES, to - j); k++) {
+            ob_dip dip = {((int64_t)sums.high[k] * 0x10000) + sums.low[k], sums.weight[k],
+                          sums.softness[k]};
+            ob_note_phase(fold, j + k, &dip);
+        }
+    }
+    return to;
 }
 
 #endif

@@ -12,11 +12,11 @@ bool ob_measure_edges(ob_edges *edges, const ob_box *events)
     box.period = events->period;
     ob_time distance = (events->width + (inside ? -box.width : box.width)) / 2;
     box.epoch = events->epoch + ((edge == 0) ? -distance : distance);
-    bool finished = ob_score_box(edges->score, &box, false);
+    bool finished = ob_score_box(edges->score, &box, OB_NO_BAR);
     if (finished) {
         edges->strength[edge] =
             inside ? edges->score->snr : ob_sub(edges->strength[edge], edges->score->snr);
-        edges->seen = ((edges->side == 0) || edges->seen) && (edges->score->weight > 0);
+        edges->seen = ((edges->side == 0) || edges->seen) && (edges->score->dip.weight > 0);
     }
     return ob_advance(&edges->side, finished, 3);
 }

@@ -1,4 +1,5 @@
 /* Looks at the other phases of the candidate's period, with its own transits hidden. */
+#include "../bank/bank.h"
 #include "measure.h"
 
 #define SNR_BITS 8
@@ -14,14 +15,14 @@ ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32
 static void begin(ob_fold *fold, const ob_box *box)
 {
     fold->start = box->width + (box->width >> 1);
-    fold->step = ob_clamp_width(box->width >> 2);
+    fold->step = ob_clamp_width((box->width >> 26) * (OB_CELL / OB_TICKS_PER_CELL));
     fold->phases = 0;
     if (!ob_is_lone(box) && (box->period > (2 * fold->start))) {
         ob_real steps = ob_ratio64(box->period - (2 * fold->start), fold->step);
         fold->phases =
-            ob_to_fixed(steps, 0) + 1; /* fewer than the cells, so phase_snr holds them */
+            ob_to_fixed(steps, 0) + 1; /* fewer than the cells, so `squares` holds them */
     }
-    fold->origin = box->epoch;
+    fold->first = box->epoch + fold->start;
     fold->cursor = 0;
     fold->independent = 0;
     fold->index = 0;
@@ -32,29 +33,43 @@ static void begin(ob_fold *fold, const ob_box *box)
     fold->scatter = 0;
     fold->noise = OB_WHOLE(1);
     fold->weight = 0;
-    fold->events = 0;
+    fold->events = (fold->phases > 0) ? (fold->score->noise->grid->cells / ob_cell_of(box->period)) : 0;
     ob_set_box(&fold->secondary, box);
     ob_spread_clear(fold->spread);
 }
 
-OB_OUT_OF_LINE static bool score_phase(ob_fold *fold, int32_t index, bool by_event)
+OB_OUT_OF_LINE static bool score_phase(ob_fold *fold, int32_t index, int32_t bar)
 {
-    fold->secondary.epoch = fold->origin + fold->start + (index * fold->step);
-    return ob_score_box(fold->score, &fold->secondary, by_event);
+    fold->secondary.epoch = fold->first + (index * fold->step);
+    return ob_score_box(fold->score, &fold->secondary, bar);
 }
 
+void ob_note_phase(ob_fold *fold, int32_t index, const ob_dip *dip)
+{
+    ob_real square = ob_dip_square(fold->score->noise, dip, fold->secondary.width, OB_NO_BAR);
+    fold->squares[index] = square;
+    fold->top = (square > fold->squares[fold->top]) ? index : fold->top;
+    if (dip->weight > 0) {
+        ob_spread_count(fold->spread, 1 << SNR_BITS, ob_real_level(ob_abs(square)));
+    }
+}
+
+/* Where the events are few, a unit takes several phases. */
 static bool score_phases(ob_fold *fold)
 {
-    bool finished = score_phase(fold, fold->index, false);
-    if (finished) {
-        int32_t snr = ob_clamp(ob_to_fixed(fold->score->snr, SNR_BITS), -0x1000000, 0x1000000);
-        fold->phase_snr[fold->index] = snr;
-        fold->top = (snr > fold->phase_snr[fold->top]) ? fold->index : fold->top;
-        if (fold->score->weight > 0) {
-            ob_spread_count(fold->spread, snr, 0);
+    bool finished = true;
+    bool few = fold->events < OB_UNIT_EVENTS;
+    int32_t to = ob_min(fold->index + (few ? OB_LANES : 1), fold->phases);
+    int32_t j = few ? OB_VECTOR_KERNEL(fold, score_phases, fold->index, to, NULL) : fold->index;
+    while ((j < to) && (finished || few)) {
+        finished = score_phase(fold, j, INT32_MAX);
+        if (finished) {
+            ob_note_phase(fold, j, &fold->score->dip);
+            j++;
         }
     }
-    return ob_advance(&fold->index, finished, fold->phases - 1);
+    fold->index = j;
+    return j == fold->phases;
 }
 
 /* The strongest dip that is clear of the secondary, and the strongest brightening. */
@@ -64,9 +79,9 @@ static bool compare(ob_fold *fold)
     bool last = ob_sweep(&fold->cursor, fold->phases, OB_UNIT_CELLS, &r);
     for (int32_t i = r.from; i < r.to; i++) {
         if ((ob_magnitude(i - fold->top) * fold->step) > fold->start) {
-            fold->tertiary = ob_max(fold->tertiary, fold->phase_snr[i]);
+            fold->tertiary = ob_max(fold->tertiary, fold->squares[i]);
         }
-        fold->brightest = ob_max(fold->brightest, -fold->phase_snr[i]);
+        fold->brightest = ob_max(fold->brightest, -fold->squares[i]);
     }
     if (last) {
         ob_real apart = ob_ratio64(fold->step, fold->secondary.width);
@@ -80,11 +95,11 @@ static bool compare(ob_fold *fold)
 static bool measure_secondary(ob_fold *fold)
 {
     const ob_score *score = fold->score;
-    bool finished = score_phase(fold, fold->top, true);
+    bool finished = score_phase(fold, fold->top, OB_BY_EVENT);
     if (finished) {
-        ob_real total = ob_div(ob_square(ob_int64(score->sum)), ob_int64(score->weight));
+        ob_real total = ob_div(ob_square(ob_int64(score->dip.sum)), ob_int64(score->dip.weight));
         fold->snr = score->snr;
-        fold->weight = score->weight;
+        fold->weight = score->dip.weight;
         fold->events = score->events;
         fold->scatter = ob_depth_scatter(score->squares, total,
                                          ob_box_variance(fold->score->noise, fold->secondary.width),

@@ -110,27 +110,37 @@ void ob_report_fit(const ob_fit *fit, const ob_repeats *repeats, ob_candidate *c
 
 /* ---- The other phases ---- */
 
+typedef struct ob_fold ob_fold;
+typedef int32_t ob_fold_kernel(ob_fold *fold, int32_t from, int32_t to, void *extra);
 typedef struct {
+    ob_fold_kernel *score_phases;
+} ob_fold_kernels;
+
+struct ob_fold {
     ob_box secondary; /* the strongest dip */
     ob_real snr, scatter;
     int64_t weight;
     int32_t events;
-    int32_t tertiary, brightest; /* S/N, Q8 */
+    ob_real tertiary, brightest; /* squared S/N */
     ob_real noise;
     int32_t phases;
     int32_t independent; /* phases with data, a width apart */
 
     ob_score *score;
     ob_spread *spread;
-    int32_t *phase_snr; /* Q8 */
+    const ob_fold_kernels *kernels;
+    ob_real *squares; /* of each phase's S/N, with its sign */
 
     int32_t phase, cursor, index, top;
-    ob_time origin, start, step;
-} ob_fold;
+    ob_time first, start, step; /* the first phase, its distance, and a whole number of ticks */
+};
 
 /* A task. Set the pointers and zero `phase` and `attempt` first. The box's own transits must be
  * held out. */
 bool ob_survey_fold(ob_fold *fold, const ob_box *box);
+
+/* Takes the sums of one phase. */
+void ob_note_phase(ob_fold *fold, int32_t index, const ob_dip *dip);
 
 /* The events' depths scatter by this fraction of the depth, beyond what noise gives at three
  * standard deviations. `squares` sums sum^2 / norm over the events; `total` is that of their sum.

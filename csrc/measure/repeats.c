@@ -23,10 +23,13 @@ static void regress(ob_regression *sums, int32_t trend, int32_t parity, ob_real 
     x[OB_TREND] = ob_int(trend);
     x[OB_PARITY] = ob_int(parity);
     for (int32_t m = 0; m < OB_TERMS; m++) {
-        ob_real weighted = ob_mul(weight, x[m]);
-        sums->right[m] = ob_add_product(sums->right[m], weighted, value);
-        for (int32_t n = 0; n <= m; n++) {
-            sums->normal[m][n] = ob_add_product(sums->normal[m][n], weighted, x[n]);
+        if (x[m] != 0) {
+            ob_real weighted = ob_mul(weight, x[m]);
+            sums->right[m] = ob_add_product(sums->right[m], weighted, value);
+            sums->normal[m][OB_LEVEL] = ob_add(sums->normal[m][OB_LEVEL], weighted);
+            for (int32_t n = OB_TREND; n <= m; n++) {
+                sums->normal[m][n] = ob_add_product(sums->normal[m][n], weighted, x[n]);
+            }
         }
     }
     sums->squares = ob_add_product(sums->squares, weight, ob_square(value));

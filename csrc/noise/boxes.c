@@ -32,27 +32,21 @@ bool ob_measure_boxes(ob_noise *n, int32_t width, int32_t stride, uint8_t avoid,
     return last;
 }
 
-/* Between the measured widths the variance of the whole box runs straight, which is exact both for
- * white noise and for a random walk. */
-ob_real ob_box_variance(const ob_noise_model *noise, ob_time width)
+int32_t ob_relative_variance(const ob_noise_model *noise, ob_time width)
 {
-    int32_t k = ob_clamp(ob_bits((uint32_t)ob_cell_of(width)) - 1, 0, noise->widths - 1);
-    ob_real variance = noise->box[k];
-    if (((k + 1) < noise->widths) && (ob_cell_of(width) > 0)) {
+    int32_t k = ob_min(ob_bits((uint32_t)ob_cell_of(width)), noise->widths) - 1;
+    int32_t variance = noise->relative[ob_max(k, 0)];
+    if ((k >= 0) && ((k + 1) < noise->widths)) {
         /* 1 - 2^k / width, Q15 */
         uint32_t part = 0x8000U - (0x80000000U / ((uint32_t)(width >> 16) >> k));
-        variance =
-            ob_add_product(variance, ob_sub(noise->box[k + 1], variance), ob_fixed(part, 14));
+        variance += (int32_t)(ob_times(noise->relative[k + 1] - variance, (int32_t)part) >> 14);
     }
     return variance;
 }
 
-OB_OUT_OF_LINE ob_real ob_variance_in_data(const ob_noise_model *noise, ob_time width,
-                                           int64_t weight)
+ob_real ob_box_variance(const ob_noise_model *noise, ob_time width)
 {
-    ob_time held = weight * (OB_CELL / OB_UNIT_WEIGHT);
-    ob_real own = ob_box_variance(noise, width);
-    return (held < width) ? ob_max(own, ob_box_variance(noise, held)) : own;
+    return ob_mul(noise->box[0], ob_fixed(ob_relative_variance(noise, width), OB_RELATIVE_BITS));
 }
 
 ob_real ob_excess_variance(const ob_noise_model *noise, ob_time width)
@@ -70,12 +64,4 @@ ob_real ob_excess_variance(const ob_noise_model *noise, ob_time width)
     ob_real predicted = ob_mul(noise->variance, ob_fixed(norm, 24 + 8 + (2 * OB_U_SHIFT)));
     ob_real measured = ob_mul_int(ob_box_variance(noise, cells * OB_CELL), cells);
     return ob_max(ob_div(measured, predicted), OB_WHOLE(1));
-}
-
-ob_real ob_soft_variance(const ob_noise_model *noise, ob_real variance, int64_t weight,
-                         int64_t softness)
-{
-    ob_real whole = ob_mul(ob_int64(weight), variance);
-    return ob_max(ob_sub(whole, ob_mul(ob_int64(softness), noise->box[0])),
-                  ob_mul(whole, OB_SCALED(3, 3)));
 }

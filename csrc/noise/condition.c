@@ -103,7 +103,6 @@ static bool condition_white(ob_noise *n)
     } else if (n->phase == FLATTEN) {
         finished = flatten(n);
     } else {
-        n->model.widths = 1;
         n->model.box[0] = 0;
         finished = ob_measure_boxes(n, 1, 1, 0U, &n->model.box[0]);
         n->model.variance = variance_of_cells(n);
@@ -120,6 +119,8 @@ static bool measure_widths(ob_noise *n)
     n->model.box[k] = (k == 0) ? 0 : n->model.box[k - 1];
     bool finished = ob_measure_boxes(n, 1 << k, ob_max((1 << k) / 2, ob_min(k + 1, 2)),
                                      ob_is_short_run(n->grid) ? OB_DEEP : 0U, &n->model.box[k]);
+    ob_real relative = ob_div(n->model.box[k], n->model.box[0]);
+    n->model.relative[k] = ob_clamp(ob_to_fixed(relative, OB_RELATIVE_BITS), 1, OB_RELATIVE_MAX);
     if ((k == 0) && finished) {
         n->model.variance = (n->model.order == 0) ? variance_of_cells(n) : n->model.variance;
         ob_real longest = ob_longest_duration(n->grid, n->grid->period_max);
@@ -196,6 +197,7 @@ void ob_reset_noise(ob_noise *n, bool detrend)
 {
     n->model.detrend = detrend;
     n->model.widths = 1;
+    n->model.relative[0] = (int32_t)1 << OB_RELATIVE_BITS;
     n->phase = 0;
     n->pass = 0;
     n->step = 0;

@@ -21,6 +21,8 @@
 #define OB_RESIDUAL_MAX 0x2000000 /* 2^25: residuals and innovations */
 #define OB_U_SHIFT 3              /* u is held as C^-1 x / 8 */
 #define OB_U_MAX 0x100000         /* 2^20, so that a box of OB_MAX_WIDTH + 1 cells fits int32_t */
+#define OB_RELATIVE_BITS 21
+#define OB_RELATIVE_MAX 0x3FFFFFFF /* 512, which only the widest box of a random walk nears */
 
 /* Marks on a cell, beside those of ingest. */
 #define OB_HELD 0x01U   /* in the transits of the signal in hand: held out of the noise model */
@@ -32,7 +34,7 @@
 typedef struct ob_noise_model ob_noise_model;
 typedef int32_t ob_model_kernel(const ob_noise_model *noise, int32_t from, int32_t to, void *extra);
 typedef struct {
-    ob_model_kernel *pass_events, *pass_widths, *match_shape, *fold_cells;
+    ob_model_kernel *pass_events, *match_shape, *fold_cells;
 } ob_model_kernels;
 
 /* The star under its noise model. docs/architecture.md says when each array is valid. */
@@ -56,6 +58,7 @@ struct ob_noise_model {
     int64_t total_weight;            /* of those */
     ob_real variance;                /* of an innovation of unit weight */
     ob_real box[OB_WIDTHS];          /* variance of a box's sum of u, over its weight */
+    int32_t relative[OB_WIDTHS];     /* the same over box[0], with OB_RELATIVE_BITS */
     uint32_t gain[OB_MAX_ORDER + 1]; /* the highest order's innovation variance over each's, Q16 */
 #if OB_HAS_KERNELS
     const ob_model_kernels *kernels;
@@ -180,15 +183,9 @@ ob_real ob_variability(const ob_noise *n);
 /* The variance of a box's sum of u, over its weight. */
 ob_real ob_box_variance(const ob_noise_model *noise, ob_time width);
 
-/* The same for a box that holds this much weight. In red noise a box's variance lies in its edges,
- * so one that is mostly in a gap counts as narrow. */
-ob_real ob_variance_in_data(const ob_noise_model *noise, ob_time width, int64_t weight);
-
-/* The variance of the sum of boxes, given that per unit weight. Whatever the noise, sharing an edge
- * between two cells takes f (1 - f) times a cell's variance off that of a box of whole cells. Both
- * are measured, so the difference is given a floor. */
-ob_real ob_soft_variance(const ob_noise_model *noise, ob_real variance, int64_t weight,
-                         int64_t softness);
+/* The same over a single cell's, with OB_RELATIVE_BITS. Between the measured widths the variance of
+ * the whole box runs straight, which is exact both for white noise and for a random walk. */
+int32_t ob_relative_variance(const ob_noise_model *noise, ob_time width);
 
 /* How much noisier boxes of this width are than the autoregression predicts: at least 1. */
 ob_real ob_excess_variance(const ob_noise_model *noise, ob_time width);

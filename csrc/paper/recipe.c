@@ -351,7 +351,7 @@ bool ob_follow_recipe(ob_paper *p)
         break;
     default:
         done = p->confidence <= level;
-        if (!done && ob_score_box(p->score, &p->box, true)) {
+        if (!done && ob_score_box(p->score, &p->box, OB_BY_EVENT)) {
             report(p);
             done = true;
         }

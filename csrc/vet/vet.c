@@ -155,7 +155,7 @@ static ob_real second_dip(const trial *t)
     v->secondary_ratio = q16(ob_mul(ob_div(fold->snr, t->e->fit->snr), coverage));
     ob_real chance = ob_add(ob_sqrt(ob_scale(ob_ln(ob_int(fold->phases + 1)), 1)),
                             ob_add(fold_bar(t), OB_WHOLE(1)));
-    ob_real next = ob_percent(ob_fixed(ob_max(fold->tertiary, fold->brightest), 8), UNIQUE_PERCENT);
+    ob_real next = ob_percent(ob_sqrt(ob_max(fold->tertiary, fold->brightest)), UNIQUE_PERCENT);
     ob_real needed = ob_max(chance, next);
     if (!ob_has_second_series(fold)) {
         needed = (is_opposite(t) && (fold->events == 1) && (t->e->signal->cycles[1] == 0U))
