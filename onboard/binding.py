@@ -3,12 +3,12 @@
 import math
 from dataclasses import fields, replace
 from functools import cache
-from operator import attrgetter
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 from _onboard_core import ffi, lib
 
 from bankgen.layout import Q16, Q32
+from onboard.core.fields import reader
 from onboard.core.options import MAX_PLANETS, Options
 from onboard.core.samples import Samples, Timeline
 from onboard.core.workspace import SLICE, Workspace, status_text
@@ -26,9 +26,26 @@ FLAGS = dict(
         if name.startswith("OB_FLAG_")
     )
 )
-_statistics = attrgetter(*(field.name for field in fields(Vetting)))
+_read_result = reader(
+    "ob_result",
+    """detected exhausted threshold count work.units work.rounds work.fiducials work.comparisons
+    work.window work.templates work.stop work.glitches""".split(),
+)
+_read_candidate = reader(
+    "ob_candidate",
+    """period period_err epoch epoch_err duration duration_err depth depth_err snr significance
+    confidence transits flags verdict score untested mean_cycle cycles""".split(),
+)
+_read_vetting = reader("ob_candidate", (f"vetting.{field.name}" for field in fields(Vetting)))
+_RESULT_BYTES, _CANDIDATE_BYTES = ffi.sizeof("ob_result"), ffi.sizeof("ob_candidate")
+_FIRST_CANDIDATE = ffi.offsetof("ob_result", "candidates")
+_STOPS: dict[int, Literal["confident", "limit"]] = {
+    lib.OB_STOP_CONFIDENT: "confident",
+    lib.OB_STOP_LIMIT: "limit",
+}
 _Result, _Work, _Candidate, _Vetting = quick(Result), quick(Work), quick(Candidate), quick(Vetting)
-_Q30 = 2**30
+_NONE: tuple[float, ...] = ()
+_Q8, _Q16, _Q30, _CERTAIN = 2.0**-8, 2.0**-16, 2.0**-30, float(Q32 - 1)
 
 EARTHS_IN_SUN = 695_700 / 6378.1
 """The IAU's nominal radii, in km."""
@@ -43,20 +60,16 @@ class Core(Workspace):
         """Every star of `samples`, in slices of `budget` work units."""
         statuses, results, timings = self._run(timeline, samples, options, budget)
         inputs = samples.ancillary.names if samples.ancillary else None
-        return [
-            _result(result, times, timeline, unit, is_fraction, radius, inputs)
-            if status == lib.OB_OK
-            else _failure(status)
-            for status, result, times, unit, is_fraction, radius in zip(
-                statuses,
-                results,
-                timings,
-                samples.depth_unit.tolist(),
-                samples.is_fraction.tolist(),
-                samples.star_radii(options.star_radius),
-                strict=True,
-            )
-        ]
+        data, found = ffi.buffer(results), []
+        scales = samples.depth_unit.tolist(), samples.is_fraction.tolist()
+        radii = samples.star_radii(options.star_radius)
+        for k, (status, *own) in enumerate(zip(statuses, timings, *scales, radii, strict=True)):
+            if status:
+                found.append(_failure(status))
+            else:
+                correction = _correction(results[k].correction, inputs, timeline) if inputs else None
+                found.append(_result(data, k * _RESULT_BYTES, timeline, own, correction))
+        return found
 
 
 def _failure(status: int) -> Result:
@@ -67,35 +80,20 @@ def _failure(status: int) -> Result:
 
 
 def _result(
-    result: Any,
-    times: Any,
-    timeline: Timeline,
-    depth_unit: float,
-    is_fraction: bool,
-    star_radius: float,
-    inputs: dict[int, str] | None,
+    data: Any, start: int, timeline: Timeline, own: list[Any], correction: Correction | None
 ) -> Result:
-    work = result.work
-    return _Result(
-        result.detected,
-        [
-            _candidate(result.candidates[k], times, timeline, depth_unit, is_fraction, star_radius)
-            for k in range(result.count)
-        ],
-        _Work(
-            work.fiducials,
-            work.comparisons,
-            work.window,
-            work.templates,
-            "limit" if work.stop == lib.OB_STOP_LIMIT else "confident",
-            work.rounds,
-            work.units,
-            work.glitches,
-        ),
-        result.threshold / Q16 or None,
-        result.exhausted,
-        correction=_correction(result.correction, inputs, timeline) if inputs else None,
-    )
+    """`own` is the rest of `_candidate`'s arguments."""
+    (
+        detected, exhausted, threshold, count,
+        units, rounds, fiducials, comparisons, window, templates, stop, glitches,
+    ) = _read_result(data, start)  # fmt: skip
+    work = _Work(fiducials, comparisons, window, templates, _STOPS[stop], rounds, units, glitches)
+    candidates = []
+    for k in range(count):
+        place = start + _FIRST_CANDIDATE + k * _CANDIDATE_BYTES
+        candidates.append(_candidate(data, place, timeline, *own))
+    needed = threshold * _Q16 or None
+    return _Result(detected, candidates, work, needed, exhausted, None, None, (), correction)
 
 
 def _correction(found: Any, inputs: dict[int, str], timeline: Timeline) -> Correction:
@@ -105,51 +103,62 @@ def _correction(found: Any, inputs: dict[int, str], timeline: Timeline) -> Corre
 
 
 def _candidate(
-    c: Any,
-    times: Any,
+    data: Any,
+    start: int,
     timeline: Timeline,
+    times: Any,
     depth_unit: float,
     is_fraction: bool,
     star_radius: float,
 ) -> Candidate:
-    days, depth = timeline.cadence / Q32, depth_unit / _Q30
-    vetting = c.vetting
-    own = [row for row in times if row[0] == c.epoch]
-    placed = vetting.centroid_sigma > 0
-    radius = radius_err = None
-    if star_radius and c.depth > 0:
-        radius = star_radius * EARTHS_IN_SUN * math.sqrt(c.depth * depth)
-        radius_err = radius * c.depth_err / (2 * c.depth)
+    """Its fields go by position, since so many keywords would take longer than all the rest."""
+    (
+        period, period_err, epoch, epoch_err, duration, duration_err, depth, depth_err, snr,
+        significance, confidence, transits, flags, verdict, score, untested, mean_cycle, cycles,
+    ) = _read_candidate(data, start)  # fmt: skip
+    vetting = _Vetting(*[value * _Q16 for value in _read_vetting(data, start)])
+    origin, days, unit = timeline.origin, timeline.cadence / Q32, depth_unit * _Q30
+    radius = radius_err = offset = None
+    aliases = measured = measured_err = _NONE
+    if star_radius and depth > 0:
+        radius = star_radius * EARTHS_IN_SUN * math.sqrt(depth * unit)
+        radius_err = radius * depth_err / (2 * depth)
+    if times:
+        measured = tuple(origin + time * days for own, time, _ in times if own == epoch)
+        measured_err = tuple(error * days for own, _, error in times if own == epoch)
+    if cycles or vetting.centroid_sigma > 0:
+        c = ffi.cast("ob_candidate *", ffi.from_buffer(data) + start)
+        aliases = _aliases(c, days)
+        if vetting.centroid_sigma > 0:
+            offset = c.centroid_offset[0] * _Q8, c.centroid_offset[1] * _Q8
     return _Candidate(
-        verdict=VERDICTS[c.verdict],
-        period=c.period * days if c.period else None,
-        period_err=c.period_err * days if c.period else None,
-        epoch=timeline.origin + c.epoch * days,
-        epoch_err=c.epoch_err * days,
-        duration=c.duration * days,
-        duration_err=c.duration_err * days,
-        depth=c.depth * depth,
-        depth_err=c.depth_err * depth,
-        snr=c.snr / Q16,
-        significance=c.significance / Q16,
-        confidence=c.confidence / (Q32 - 1),
-        transits=c.transits,
-        flags=_names(c.flags),
-        vetting=_Vetting(*[value / Q16 for value in _statistics(vetting)]),
-        depth_unit="fraction" if is_fraction else "flux",
-        radius=radius,
-        radius_err=radius_err,
-        mean_cycle=c.mean_cycle / 256,
-        time_system=timeline.system,
-        time_offset=timeline.zero,
-        score=c.score / Q16,
-        period_aliases=_aliases(c, days) if c.cycles else (),
-        untested=_names(c.untested),
-        measured_times=tuple(timeline.origin + time * days for _, time, _ in own),
-        measured_times_err=tuple(error * days for _, _, error in own),
-        centroid_offset=(c.centroid_offset[0] / 256, c.centroid_offset[1] / 256)
-        if placed
-        else None,
+        VERDICTS[verdict],
+        period * days if period else None,
+        period_err * days if period else None,
+        origin + epoch * days,
+        epoch_err * days,
+        duration * days,
+        duration_err * days,
+        depth * unit,
+        depth_err * unit,
+        snr * _Q16,
+        significance * _Q16,
+        confidence / _CERTAIN,
+        transits,
+        _names(flags),
+        vetting,
+        "fraction" if is_fraction else "flux",
+        radius,
+        radius_err,
+        mean_cycle * _Q8,
+        timeline.system,
+        timeline.zero,
+        score * _Q16,
+        aliases,
+        _names(untested),
+        measured,
+        measured_err,
+        offset,
     )
 
 
@@ -168,5 +177,5 @@ def _names(flags: int) -> tuple[str, ...]:
 
 
 def _aliases(c: Any, days: float) -> tuple[float, ...]:
-    periods = (lib.ob_alias_period(ffi.addressof(c), k) for k in range(lib.OB_MAX_ALIASES))
+    periods = (lib.ob_alias_period(c, k) for k in range(lib.OB_MAX_ALIASES))
     return tuple(period * days for period in periods if period)

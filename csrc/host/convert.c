@@ -1,7 +1,11 @@
 /* A ground computer's numbers as the core's integers, each in one pass: see host.h. */
 #include <float.h>
 
+#include "../math/real.h"
 #include "host.h"
+
+/* Times that place the cells. Irregular ones reach a mean phase of 0.3 once in 10^5. */
+#define PHASE_PROBES 128U
 
 /* A fused multiply-add would round differently from one processor to the next. */
 #if defined(__clang__)
@@ -49,6 +53,26 @@ bool ob_to_counts(const double *flux, size_t stars, size_t count, const double *
                                  &counts[k * count]);
     }
     return in_range;
+}
+
+bool ob_survey_times(const double *time, size_t count, double cell, double *phase)
+{
+    bool ordered = (count > 0U) && ((time[count - 1U] - time[0]) <= DBL_MAX);
+    int32_t sums[2] = {0, 0}, probes = 0;
+    for (size_t i = 1U; i < count; i++) {
+        ordered &= time[i] >= time[i - 1U];
+    }
+    for (size_t i = 0U; ordered && (i < count); i += (count / PHASE_PROBES) | 1U) {
+        double place = (time[i] - time[0]) / cell;
+        uint32_t turn = (uint32_t)(int64_t)(((place < 0x1p30) ? place : 0.0) * 0x1p32);
+        sums[0] += ob_sine(turn + 0x40000000U);
+        sums[1] += ob_sine(turn);
+        probes++;
+    }
+    for (int k = 0; ordered && (k < 2); k++) {
+        phase[k] = (sums[k] * 0x1p-14) / probes;
+    }
+    return ordered;
 }
 
 void ob_to_ticks(const double *time, size_t count, double cell, double lead, uint32_t cells,

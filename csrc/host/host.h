@@ -23,6 +23,11 @@ ob_status ob_bank_open_summed(ob_bank *bank, const void *bytes, size_t size, uin
 bool ob_to_counts(const double *flux, size_t stars, size_t count, const double *zeros,
                   const double *units, int32_t *counts);
 
+/* Whether there are times, all finite and in order. If so, `phase` is the mean cosine and sine of
+ * where some of them lie in their cells. Those are an odd count apart, so they share a phase only
+ * if each cell has a middle sample. */
+bool ob_survey_times(const double *time, size_t count, double cell, double *phase);
+
 /* Rounds one or more times, finite and in rising order, to ticks of a grid whose cells are `cell`
  * long. The first lies `lead` cells into it, and none beyond its end. */
 void ob_to_ticks(const double *time, size_t count, double cell, double lead, uint32_t cells,

@@ -26,9 +26,6 @@ UNIT_WEIGHT = 256
 PROBES = 63
 """Samples that are looked at to choose a star's unit. The core measures the level itself."""
 
-PHASE_PROBES = 128
-"""Times that are looked at to place the cells. Irregular ones reach a phase of 0.3 once in 10⁵."""
-
 DEEPEST_DIP = 0.01
 """Of its pedestal, for a flux around zero: a depth that decides no verdict."""
 PEDESTAL = (2e3, 2e5)
@@ -92,14 +89,17 @@ class Timeline:
     @classmethod
     def of(cls, time: Floats, bank: Bank, system: str = "", zero: float = 0.0) -> "Timeline":
         order: NDArray[np.intp] | slice = slice(None)
-        ends = len(time) and math.isfinite(time.item(-1) - time.item(0))
-        if not ends or np.count_nonzero(time[1:] >= time[:-1]) < len(time) - 1:
+        cadence, cells, phase = bank.cadence, bank.cells, ffi.new("double[2]")
+        days = _doubles(time)
+        if not lib.ob_survey_times(days, len(time), cadence, phase):
             order = np.argsort(time, kind="stable")
             order = order[np.isfinite(time[order])]
             if len(order) == 0:
                 raise InputError("No sample has a time.")
             time = time[order]
-        start, cadence, cells = time.item(0), bank.cadence, bank.cells
+            days = _doubles(time)
+            lib.ob_survey_times(days, len(time), cadence, phase)
+        start = time.item(0)
         last = (time.item(-1) - start) / cadence
         if not last + 1 < cells:
             raise InputError(
@@ -109,10 +109,10 @@ class Timeline:
         if bank.ensemble == "random":
             lead = _lead_of_match((time - start) / cadence, bank)
         else:
-            lead = _lead_of_middle(time, cadence)
+            lead = _lead_of_middle(time, cadence, complex(phase[0], phase[1]))
         ticks = np.empty(len(time), np.uint32)
         room = ffi.from_buffer("uint32_t[]", ticks)
-        lib.ob_to_ticks(_doubles(time), len(time), cadence, lead, cells, room)
+        lib.ob_to_ticks(days, len(time), cadence, lead, cells, room)
         return cls(start - lead * cadence, cadence, ticks, order, system, zero)
 
 
@@ -122,13 +122,8 @@ def _doubles(values: Floats) -> Any:
     return ffi.from_buffer("double[]", values if plain else np.array(values, float, order="C"))
 
 
-def _lead_of_middle(time: Floats, cadence: float) -> float:
-    """Regular samples go to the middles of cells, where no jitter moves them to a neighbour.
-
-    The probes are an odd count apart, so they share a phase only if each cell has a middle sample.
-    """
-    probes = (time[:: len(time) // PHASE_PROBES | 1] - time.item(0)) / cadence
-    phase = complex(np.add.reduce(np.exp(2j * math.pi * probes))) / len(probes)
+def _lead_of_middle(time: Floats, cadence: float, phase: complex) -> float:
+    """Regular samples go to the middles of cells, where no jitter moves them to a neighbour."""
     if abs(phase) > 0.3:
         return (0.5 - cmath.phase(phase) / (2 * math.pi)) % 1
     return min(float(np.median(np.diff((time - time.item(0)) / cadence))), 1) / 2

@@ -73,10 +73,13 @@ class Workspace:
         """For each star, the status and then every integer of the result, its candidates last."""
         answers = []
         for status, result, _ in zip(*self._run(timeline, samples, options, SLICE), strict=True):
+            if status != lib.OB_OK:
+                answers.append([status])
+                continue
             head = [result.detected, result.exhausted, result.threshold, result.count]
             parts = [result.work, result.correction, *result.candidates[0 : result.count]]
             numbers = [*map(int, head), *(number for part in parts for number in _integers(part))]
-            answers.append([status, *(numbers if status == lib.OB_OK else [])])
+            answers.append([status, *numbers])
         return answers
 
     def trace(
@@ -123,7 +126,7 @@ class Workspace:
         """Each star's status, result and measured transit times."""
         stars = len(samples.flux)
         star = _star(timeline, samples)
-        statuses, results = ffi.new("ob_status[]", stars), ffi.new("ob_result[]", stars)
+        statuses, results = ffi.new("ob_status[]", stars), _uncleared("ob_result[]", stars)
         batch = ffi.new("ob_batch *", {"star": star, "stars": stars})
         batch.statuses, batch.results = statuses, results
         times = _uncleared("ob_transit_time[]", TIMINGS * stars)
