@@ -20,17 +20,18 @@ static void set_period(ob_folding *f, ob_time period, int64_t frequency)
     f->reach = ((f->columns - 1) * table->stride) + table->width;
 }
 
-static int32_t block_rows(const ob_folding *f, int32_t level)
+/* The blocks of the last level that one of this level holds, less 1. */
+static int32_t block_mask(const ob_folding *f, int32_t level)
 {
-    return f->block << (f->bits * ((f->levels - 1) - level));
+    return ((int32_t)1 << (f->bits * ((f->levels - 1) - level))) - 1;
 }
 
 /* The middle of this level's block that holds the row in hand, in half rows. */
 static int32_t block_middle(const ob_folding *f, int32_t level)
 {
-    int32_t rows = block_rows(f, level);
-    int32_t first = f->row - ((f->row - f->rows.from) % rows);
-    return (first + ob_min(first + rows, f->rows.to)) - 1;
+    int32_t mask = block_mask(f, level);
+    int32_t first = f->rows.from + ((f->blocks & ~mask) * f->block);
+    return (first + ob_min(first + ((mask + 1) * f->block), f->rows.to)) - 1;
 }
 
 /* The levels follow one another in the memory after the table. */
@@ -47,7 +48,6 @@ static void begin_level(ob_folding *f, int32_t level)
     f->below_count = count;
     f->profiles = ((count - 1) >> f->bits) + 1;
     f->profile = 0;
-    f->piece = (f->bins - 1) / OB_UNIT_FIDUCIALS;
     if (level > 0) {
         /* A profile turns by the change in frequency times the time of its middle transit. */
         int32_t transits = (int32_t)1 << (f->bits * level);
@@ -65,7 +65,8 @@ static void begin_level(ob_folding *f, int32_t level)
 static void begin_block(ob_folding *f)
 {
     int32_t level = f->levels - 1;
-    while ((level > 0) && (((f->row - f->rows.from) % block_rows(f, level - 1)) == 0)) {
+    f->blocks++;
+    while ((level > 0) && ((f->blocks & block_mask(f, level - 1)) == 0)) {
         level--;
     }
     if (level == 0) {
@@ -107,68 +108,77 @@ void ob_plan_folding(ob_folding *f, int32_t row)
     OB_ASSERT(costliest <= OB_MOST_TERMS);
     f->batch = UNIT_ADDITIONS / ((f->columns + TERM_COST) * (costliest + 1));
     f->batch = (f->columns > OB_UNIT_FIDUCIALS) ? 1 : ob_max(f->batch, 1);
+    f->batch -= (f->batch > OB_LANES) ? (f->batch % OB_LANES) : 0;
+    f->piece = 0;
     f->level = 0;
     f->block_end = f->rows.to;
     if (f->levels > 0) {
         /* Over a block, a group's transits drift apart as a row's do between two rows. */
         f->block = ob_max(((3 * f->transits) / 4) >> (f->levels * f->bits), 1);
+        f->blocks = -1;
         begin_block(f);
     }
 }
 
 /* ---- Work units ---- */
 
-/* Up to `most` profiles, or a piece of a long one. Returns how many. */
-static int32_t make_profiles(ob_folding *f, int32_t most)
+/* So many profiles, or a piece of a long one. */
+static void make_profiles(ob_folding *f, int32_t count)
 {
-    int32_t from = f->profile;
-    int32_t to = ob_min(from + most, f->profiles);
-    for (int32_t k = OB_VECTOR_KERNEL(f, make_profiles, from, to, NULL); k < to; k++) {
+    int32_t to = f->profile + count;
+    for (int32_t k = OB_VECTOR_KERNEL(f, make_profiles, f->profile, to, NULL); k < to; k++) {
         ob_make_profile(f, k);
     }
-    if (f->piece > 0) {
-        f->piece--;
-    } else if (to < f->profiles) {
-        f->profile = to;
-        f->piece = (f->bins - 1) / OB_UNIT_FIDUCIALS;
+    if (ob_piece_end(f) > OB_UNIT_FIDUCIALS) {
+        f->piece++;
     } else {
-        begin_level(f, f->level + 1);
+        f->piece = 0;
+        f->profile = to;
+        if (to == f->profiles) {
+            begin_level(f, f->level + 1);
+        }
     }
-    return to - from;
 }
 
-/* Rows up to `to`, from the column in hand, and no further than one piece. */
-static bool test_rows(ob_folding *f, int32_t to)
+/* So many rows, from the column in hand, and no further than one piece. */
+static bool test_rows(ob_folding *f, int32_t count)
 {
-    bool found = false;
-    while (!found && (f->row < to)) {
-        int32_t from = f->column;
-        f->row = OB_VECTOR_KERNEL(f, pass_rows, f->row, to, &from);
-        found = (f->row < to) && ob_find_in_row(f, from);
-        f->row += (found || (f->row == to)) ? 0 : 1;
+    int32_t to = f->row + count, above = -1;
+    f->row = OB_VECTOR_KERNEL(f, pass_rows, f->row, to, &above);
+    while ((f->row < to) && (above < 0)) {
+        above = ob_find_in_row(f);
+        f->row += (above < 0) ? 1 : 0;
     }
-    if (!found) {
-        bool goes_on = (f->column + OB_UNIT_FIDUCIALS) < f->columns;
-        f->row -= goes_on ? 1 : 0;
-        f->column = goes_on ? (f->column + OB_UNIT_FIDUCIALS) : 0;
+    if (above >= 0) {
+        f->column = above;
+    } else if ((f->column + OB_UNIT_FIDUCIALS) < f->columns) {
+        f->row--;
+        f->column += OB_UNIT_FIDUCIALS;
+    } else {
+        f->column = 0;
+        if ((to == f->block_end) && (to < f->rows.to)) {
+            begin_block(f);
+        }
     }
-    return found;
+    return above >= 0;
 }
 
+/* A unit ends rather than split what would fit in the next, since each start has its cost. */
 bool ob_fold_rows(ob_folding *f)
 {
     int32_t left = f->batch;
     bool found = false;
     while (!found && (left > 0) && (f->row < f->rows.to)) {
-        if (f->level < f->levels) {
-            left -= make_profiles(f, left);
+        bool is_row = f->level == f->levels;
+        int32_t rows = (f->column == 0) ? (f->block_end - f->row) : 1;
+        int32_t count = ob_min(is_row ? rows : (f->profiles - f->profile), f->batch);
+        left -= count;
+        if (left < 0) {
+            /* for the next unit */
+        } else if (is_row) {
+            found = test_rows(f, count);
         } else {
-            int32_t to = ob_min(f->row + ((f->column == 0) ? left : 1), f->block_end);
-            left -= to - f->row;
-            found = test_rows(f, to);
-            if ((f->row == f->block_end) && (f->row < f->rows.to)) {
-                begin_block(f);
-            }
+            make_profiles(f, count);
         }
     }
     return found;

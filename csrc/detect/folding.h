@@ -46,7 +46,8 @@ struct ob_folding {
     uint32_t half_bin;       /* in turns, times 2^32 */
 
     /* The level in hand. `levels` stands for the rows. */
-    int32_t level, profile, profiles, piece, block_end;
+    int32_t level, profile, profiles, piece;
+    int32_t blocks, block_end; /* of the last level: how many came before, and its row to come */
     int16_t *made;
     const int16_t *below; /* the profiles of the level below, */
     int32_t below_count;
@@ -68,9 +69,8 @@ bool ob_fold_rows(ob_folding *f);
 /* Makes the piece in hand of a profile of the level in hand. */
 void ob_make_profile(const ob_folding *f, int32_t number);
 
-/* Moves `column` to the first in the piece in hand whose sum is above the limit, if there is one.
- * None lies before `from`. */
-bool ob_find_in_row(ob_folding *f, int32_t from);
+/* The first column in the piece in hand whose sum is above the limit, or -1. */
+int32_t ob_find_in_row(const ob_folding *f);
 
 /* The terms of the sums of the row in hand, each from its column 0. Returns how many there are. */
 int32_t ob_row_terms(const ob_folding *f, const int16_t **terms, int32_t *columns);
@@ -83,5 +83,11 @@ static inline uint32_t ob_transit_tick(const ob_folding *f, ob_time period, int3
 }
 
 static inline int32_t ob_profile_size(const ob_folding *f) { return (2 * f->bins) + 1; }
+
+/* The bin after the piece in hand. A profile's pieces are made from its last to its first. */
+static inline int32_t ob_piece_end(const ob_folding *f)
+{
+    return ob_min((((f->bins - 1) / OB_UNIT_FIDUCIALS) + 1 - f->piece) * OB_UNIT_FIDUCIALS, f->bins);
+}
 
 #endif

@@ -45,7 +45,7 @@ static int32_t profile_terms(const ob_folding *f, uint32_t first_turn, uint32_t 
     int32_t taken = 0;
     OB_ASSERT((to - from) <= OB_MOST_TERMS);
     for (int32_t k = from; k < to; k++) {
-        terms[taken] = &profile[1U + (uint32_t)(((uint64_t)turn * (uint32_t)f->bins) >> 32)];
+        terms[taken] = &profile[1U + (uint32_t)(((uint64_t)(turn & 0xFFFF0000U) * (uint32_t)f->bins) >> 32)];
         taken += profile[0];
         profile = &profile[size];
         turn += per_term;
@@ -125,8 +125,8 @@ void ob_make_profile(const ob_folding *f, int32_t number)
     int32_t count = (f->level == 0) ? table_terms(f, f->period, f->first + first, group, terms)
                                     : profile_terms(f, f->turn, f->per_term, first,
                                                     ob_min(first + group, f->below_count), terms);
-    int32_t from = f->piece * OB_UNIT_FIDUCIALS;
-    int32_t last = ob_min(from + OB_UNIT_FIDUCIALS, bins) - 1;
+    int32_t last = ob_piece_end(f) - 1;
+    int32_t from = last - (last % OB_UNIT_FIDUCIALS);
     profile[0] = (count > 0) ? 1 : 0;
     for (int32_t j = last - (last % OB_LANES); (count > 0) && (j >= from); j -= OB_LANES) {
         eight_sums sum;
@@ -136,7 +136,7 @@ void ob_make_profile(const ob_folding *f, int32_t number)
     }
 }
 
-bool ob_find_in_row(ob_folding *f, int32_t from)
+int32_t ob_find_in_row(const ob_folding *f)
 {
     const int16_t *terms[OB_MOST_TERMS];
     int32_t columns;
@@ -144,7 +144,7 @@ bool ob_find_in_row(ob_folding *f, int32_t from)
     int32_t end = (count > 0) ? ob_min(f->column + OB_UNIT_FIDUCIALS, columns) : 0;
     int32_t start = -1 - f->limit; /* leaves a sum negative unless it is above the limit */
     int32_t found = end;
-    for (int32_t j = from; j < found; j += OB_LANES) {
+    for (int32_t j = f->column; j < found; j += OB_LANES) {
         eight_sums sum;
         add_terms(terms, count, j, start, &sum);
         if ((sum.a & sum.b & sum.c & sum.d & sum.e & sum.f & sum.g & sum.h) >= 0) {
@@ -157,6 +157,5 @@ bool ob_find_in_row(ob_folding *f, int32_t from)
             found = ob_min(j + k, end);
         }
     }
-    f->column = (found < end) ? found : f->column;
-    return found < end;
+    return (found < end) ? found : -1;
 }

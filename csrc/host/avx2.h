@@ -5,6 +5,7 @@
 
 INLINE lanes least(lanes a, lanes b) { return (lanes)_mm256_min_epi32(RAW(a), RAW(b)); }
 INLINE lanes most(lanes a, lanes b) { return (lanes)_mm256_max_epi32(RAW(a), RAW(b)); }
+INLINE lanes least_unsigned(lanes a, lanes b) { return (lanes)_mm256_min_epu32(RAW(a), RAW(b)); }
 
 INLINE lanes choose(lanes mask, lanes yes, lanes no)
 {
@@ -58,6 +59,29 @@ INLINE shorts most_of_shorts(shorts a, shorts b)
 }
 INLINE bool any_short(shorts mask) { return _mm256_movemask_epi8(RAW(mask)) != 0; }
 
+/* The first lane of a mask that is set. One must be. */
+INLINE int32_t first_short(shorts mask)
+{
+    return __builtin_ctz((unsigned)_mm256_movemask_epi8(RAW(mask))) / 2;
+}
+
+/* The high halves of the products. */
+INLINE ushorts high_products(ushorts v, uint16_t factor)
+{
+    return (ushorts)_mm256_mulhi_epu16(RAW(v), _mm256_set1_epi16((int16_t)factor));
+}
+
+INLINE ushorts least_of_shorts(ushorts v, uint16_t limit)
+{
+    return (ushorts)_mm256_min_epu16(RAW(v), _mm256_set1_epi16((int16_t)limit));
+}
+
+/* In each lane, the low half of one and the high half of the other. */
+INLINE ushorts halves(lanes low, lanes high)
+{
+    return (ushorts)_mm256_blend_epi16(RAW(low), RAW(high), 0xAA);
+}
+
 /* Lanes 0, 2, 4... and lanes 1, 3, 5... of a and then of b. */
 INLINE void unzip(lanes a, lanes b, lanes *even, lanes *odd)
 {
@@ -67,17 +91,17 @@ INLINE void unzip(lanes a, lanes b, lanes *even, lanes *odd)
         (lanes)_mm256_permute4x64_epi64(RAW(_mm256_shuffle_ps((__m256)a, (__m256)b, 0xDD)), 0xD8);
 }
 
-/* Every third of three vectors' worth of memory. The blends put number 3 k in place 3 k mod 8. */
-INLINE shorts every_third(const int16_t *from)
+/* Eight shorts for every eight lanes, each `apart` after those before. */
+INLINE shorts load_eights(const int16_t *from, size_t apart)
 {
-    const __m128i order = _mm_setr_epi8(0, 1, 6, 7, 12, 13, 2, 3, 8, 9, 14, 15, 4, 5, 10, 11);
-    __m256i part[3];
-    for (int k = 0; k < 3; k++) {
-        part[k] =
-            _mm256_loadu2_m128i((const void *)&from[24 + (8 * k)], (const void *)&from[8 * k]);
-    }
-    __m256i mixed = _mm256_blend_epi16(_mm256_blend_epi16(part[0], part[1], 0x92), part[2], 0x24);
-    return (shorts)_mm256_shuffle_epi8(mixed, _mm256_broadcastsi128_si256(order));
+    return (shorts)_mm256_loadu2_m128i((const void *)&from[apart], (const void *)from);
+}
+
+/* Within every eight: the first four of a and of b in turn, and the last four. */
+INLINE void zip_eights(shorts a, shorts b, shorts *first, shorts *last)
+{
+    *first = (shorts)_mm256_unpacklo_epi16(RAW(a), RAW(b));
+    *last = (shorts)_mm256_unpackhi_epi16(RAW(a), RAW(b));
 }
 
 INLINE __m128 two_pairs(const uint32_t *words, const uint32_t *at)

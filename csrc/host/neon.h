@@ -6,6 +6,7 @@
 
 INLINE lanes least(lanes a, lanes b) { return (lanes)vminq_s32(RAW(a), RAW(b)); }
 INLINE lanes most(lanes a, lanes b) { return (lanes)vmaxq_s32(RAW(a), RAW(b)); }
+INLINE lanes least_unsigned(lanes a, lanes b) { return (lanes)vminq_u32(UNSIGNED(a), UNSIGNED(b)); }
 
 INLINE lanes choose(lanes mask, lanes yes, lanes no)
 {
@@ -57,13 +58,41 @@ INLINE shorts most_of_shorts(shorts a, shorts b)
 
 INLINE bool any_short(shorts mask) { return vmaxvq_u32(UNSIGNED(mask)) != 0U; }
 
+INLINE int32_t first_short(shorts mask)
+{
+    return __builtin_ctzll(vget_lane_u64((uint64x1_t)vmovn_u16((uint16x8_t)mask), 0)) / 8;
+}
+
+INLINE ushorts high_products(ushorts v, uint16_t factor)
+{
+    return (ushorts)vuzp2q_u16((uint16x8_t)vmull_n_u16(vget_low_u16((uint16x8_t)v), factor),
+                               (uint16x8_t)vmull_high_n_u16((uint16x8_t)v, factor));
+}
+
+INLINE ushorts least_of_shorts(ushorts v, uint16_t limit)
+{
+    return (ushorts)vminq_u16((uint16x8_t)v, vdupq_n_u16(limit));
+}
+
+INLINE ushorts halves(lanes low, lanes high) { return (ushorts)choose(all(0xFFFF), low, high); }
+
 INLINE void unzip(lanes a, lanes b, lanes *even, lanes *odd)
 {
     *even = (lanes)vuzp1q_s32(RAW(a), RAW(b));
     *odd = (lanes)vuzp2q_s32(RAW(a), RAW(b));
 }
 
-INLINE shorts every_third(const int16_t *from) { return (shorts)vld3q_s16(from).val[0]; }
+INLINE shorts load_eights(const int16_t *from, size_t apart)
+{
+    (void)apart;
+    return (shorts)vld1q_s16(from);
+}
+
+INLINE void zip_eights(shorts a, shorts b, shorts *first, shorts *last)
+{
+    *first = (shorts)vzip1q_s16((int16x8_t)a, (int16x8_t)b);
+    *last = (shorts)vzip2q_s16((int16x8_t)a, (int16x8_t)b);
+}
 
 INLINE lanes two_pairs(const uint32_t *words, const uint32_t *at)
 {

@@ -43,38 +43,69 @@ INLINE lanes scaled_boxes(const box_source *s, int32_t i, bool inside)
     return minus(plus(sum, s->half), (weight * s->slope) >> OB_SLOPE_BITS) >> s->shift;
 }
 
-INLINE shorts low_halves(lanes a, lanes b) { return join(left(a, 16) >> 16, left(b, 16) >> 16); }
-
-/* Every second of two vectors' worth of boxes. */
-INLINE shorts every_second(const int16_t *boxes)
+/* Turns SHORTS rows of boxes, `stride` apart, into a vector for each of the first `lines` of up to
+ * eight lines. Three rounds of zips transpose eight by eight. */
+INLINE void deal_vectors(int lines, int16_t *const *line, size_t column, const int16_t *boxes,
+                         size_t stride)
 {
-    return low_halves(load(boxes), load(&boxes[SHORTS]));
+    shorts a[8], b[8];
+#pragma GCC unroll 8
+    for (size_t k = 0; k < 8U; k++) {
+        a[k] = load_eights(&boxes[k * stride], 8U * stride);
+    }
+#pragma GCC unroll 3
+    for (int round = 0; round < 3; round++) {
+#pragma GCC unroll 4
+        for (int k = 0; k < 4; k++) {
+            zip_eights(a[k], a[k + 4], &b[2 * k], &b[(2 * k) + 1]);
+        }
+#pragma GCC unroll 8
+        for (int k = 0; k < 8; k++) {
+            a[k] = b[k];
+        }
+    }
+#pragma GCC unroll 8
+    for (int k = 0; k < lines; k++) {
+        store(&line[k][column], (lanes)a[k]);
+    }
 }
 
-/* Copies to a line of the table those of `count` boxes that belong there. */
-INLINE void deal(const ob_table *table, int16_t *line, const int16_t *boxes, int32_t count)
+INLINE void deal_pairs(int16_t *const *line, size_t column, const int16_t *boxes)
 {
-    size_t stride = (size_t)table->stride, k = 0;
-    size_t columns = (size_t)ob_over_stride(table, count - 1) + 1U;
-    for (; (stride <= 2) && ((k + SHORTS) <= columns); k += SHORTS) {
-        store(&line[k], (stride == 1) ? load(&boxes[k]) : (lanes)every_second(&boxes[2 * k]));
+    lanes a = load(boxes), b = load(&boxes[SHORTS]);
+    store(&line[0][column], (lanes)join(left(a, 16) >> 16, left(b, 16) >> 16));
+    store(&line[1][column], (lanes)join(a >> 16, b >> 16));
+}
+
+/* Deals `count` boxes out to the eight lines from that of `cell`, or to as many as are left. */
+INLINE void deal(const ob_table *table, int32_t cell, int32_t lines, const int16_t *boxes,
+                 int32_t count)
+{
+    size_t stride = (size_t)table->stride, whole = 0U;
+    int16_t *line[8], unused[OB_UNIT_BOXES];
+    if (count >= (((SHORTS - 1) * table->stride) + lines)) {
+        whole = (size_t)ob_over_stride(table, count - lines) + 1U;
     }
-    for (; (stride == 3) && ((k + SHORTS) <= columns); k += SHORTS) {
-        store(&line[k], (lanes)every_third(&boxes[3 * k]));
+    for (int32_t k = 0; k < lines; k++) {
+        line[k] = &table->boxes[ob_table_index(table, cell + k)];
+        for (size_t j = whole, i = (j * stride) + (size_t)k; i < (size_t)count; j++, i += stride) {
+            line[k][j] = boxes[i];
+        }
     }
-    for (; (stride == 4) && ((k + SHORTS) <= columns); k += SHORTS) {
-        lanes a = even_lanes(load(&boxes[4 * k]), load(&boxes[(4 * k) + SHORTS]));
-        lanes b =
-            even_lanes(load(&boxes[(4 * k) + (2 * SHORTS)]), load(&boxes[(4 * k) + (3 * SHORTS)]));
-        store(&line[k], (lanes)low_halves(a, b));
+    for (int32_t k = lines; (k < 8) && (whole > 0U); k++) {
+        line[k] = unused;
     }
-    for (; (k + 4U) <= columns; k += 4U) {
-        const int16_t *from = &boxes[k * stride];
-        const int16_t four[4] = {from[0], from[stride], from[2U * stride], from[3U * stride]};
-        memcpy(&line[k], four, sizeof four);
-    }
-    for (; k < columns; k++) {
-        line[k] = boxes[k * stride];
+    for (size_t next = 0U; next < whole; next += SHORTS) {
+        size_t j = ((next + SHORTS) <= whole) ? next : (whole - SHORTS);
+        if (stride == 1U) {
+            store(&line[0][j], load(&boxes[j]));
+        } else if (stride == 2U) {
+            deal_pairs(line, j, &boxes[2U * j]);
+        } else if (lines <= 4) {
+            deal_vectors(4, line, j, &boxes[j * stride], stride);
+        } else {
+            deal_vectors(8, line, j, &boxes[j * stride], stride);
+        }
     }
 }
 
@@ -107,9 +138,8 @@ KERNEL int32_t ob_vector_fill_boxes(ob_table *table, int32_t from, int32_t to, v
         peak = most(peak, most(a, b));
         store(&boxes[i - from], (lanes)most_of_shorts(join(a, b), (shorts){0} - OB_BOX_MAX));
     }
-    for (int32_t first = 0; first < ob_min(table->stride, to - from); first++) {
-        deal(table, &table->boxes[ob_table_index(table, from + first)], &boxes[first],
-             (to - from) - first);
+    for (int32_t first = 0; first < ob_min(table->stride, to - from); first += 8) {
+        deal(table, from + first, ob_min(table->stride - first, 8), &boxes[first], (to - from) - first);
     }
     for (int k = 0; any(peak > OB_BOX_MAX) && (k < LANES); k++) {
         table->peak = ob_max(table->peak, peak[k]);
