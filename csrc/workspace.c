@@ -163,6 +163,7 @@ void ob_use_kernels(ob_search *search, const ob_kernels *kernels)
     search->score.kernels = any ? &kernels->score : NULL;
     search->kernels = kernels;
 #if OB_HAS_KERNELS
+    search->score.walk.kernels = any ? &kernels->score.walk : NULL;
     search->noise.model.kernels = any ? &kernels->model : NULL;
 #endif
 }

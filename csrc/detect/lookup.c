@@ -57,27 +57,33 @@ static int32_t excess(const ob_window *w, int32_t index)
     return ((w->likeliest * d2) >> 7) - w->y[1];
 }
 
-static int32_t first_with_excess(const ob_window *w, uint32_t *comparisons)
+/* The first entry of the window whose excess is at least this, or the window's end. */
+static int32_t first_with(const ob_window *w, int32_t least, uint32_t *comparisons)
 {
-    int32_t low = 0;
-    int32_t high = w->count;
+    int32_t low = w->entries.from;
+    int32_t high = w->entries.to;
+    uint32_t count = 0U;
     while (low < high) {
-        int32_t middle = (low + high) / 2;
-        ob_count(comparisons, 1U);
-        if (excess(w, middle) < 0) {
-            low = middle + 1;
-        } else {
-            high = middle;
-        }
+        int32_t middle = (low + high) >> 1;
+        int32_t short_of = (excess(w, middle) - least) >> 31; /* a mask, which needs no guess */
+        low += ((middle + 1) - low) & short_of;
+        high = middle + ((high - middle) & short_of);
+        count++;
     }
+    ob_count(comparisons, count);
     return low;
 }
 
-void ob_raise_amplitude(ob_window *w, ob_real amplitude)
+void ob_raise_amplitude(ob_window *w, ob_real amplitude, uint32_t *comparisons)
 {
     w->amplitude = ob_min(ob_to_fixed(amplitude, 8 - w->shift), AMPLITUDE_MAX);
-    w->likeliest = ob_max(w->amplitude, w->y[0] + (w->y[0] / 4));
-    w->reach = ((w->noise * WINDOW_DEVIATIONS) >> 8) + ((w->likeliest * WINDOW_LATTICE) >> 7);
+    int32_t likeliest = ob_max(w->amplitude, w->y[0] + (w->y[0] / 4));
+    if (w->two_sided && (likeliest > w->likeliest)) {
+        int32_t reach = ((w->noise * WINDOW_DEVIATIONS) >> 8) + ((likeliest * WINDOW_LATTICE) >> 7);
+        w->likeliest = likeliest;
+        w->entries.from = first_with(w, -reach, comparisons);
+        w->entries.to = first_with(w, reach + 1, comparisons);
+    }
 }
 
 void ob_open_window(ob_window *w, const ob_band *band, const ob_real *y, ob_real spread,
@@ -87,7 +93,8 @@ void ob_open_window(ob_window *w, const ob_band *band, const ob_real *y, ob_real
         ob_max(ob_max(ob_abs(y[0]), ob_abs(y[1])), ob_max(ob_abs(y[2]), ob_abs(y[3])));
     int32_t square = 0;
     w->list = band->list;
-    w->count = (int32_t)band->count;
+    w->entries.from = 0;
+    w->entries.to = (int32_t)band->count;
     w->shift = ob_max((ob_bits((uint32_t)ob_to_fixed(largest, 0)) + 8) - Y_BITS, 0);
     for (int32_t m = 0; m < 4; m++) {
         w->y[m] = ob_clamp(ob_to_fixed(y[m], 8 - w->shift), -Y_MAX, Y_MAX);
@@ -96,34 +103,15 @@ void ob_open_window(ob_window *w, const ob_band *band, const ob_real *y, ob_real
     w->noise = ob_min(ob_to_fixed(spread, 8 - w->shift), Y_MAX);
     w->along =
         square - ((square >> 8) * FILTER_LATTICE) - (((w->noise * w->noise) >> 8) * FILTER_NOISE);
-    ob_raise_amplitude(w, amplitude);
-    w->above = w->count;
-    if ((w->switched_off & OB_NO_LOOKUP) != 0U) {
-        w->below = w->count - 1;
-        w->two_sided = false;
-    } else if (band->is_sorted_on_d2) {
-        w->above = first_with_excess(w, comparisons);
-        w->below = w->above - 1;
-        w->two_sided = true;
-    } else {
+    bool looks = (w->switched_off & OB_NO_LOOKUP) == 0U;
+    w->two_sided = looks && band->is_sorted_on_d2;
+    w->likeliest = -1;
+    ob_raise_amplitude(w, amplitude, comparisons);
+    if (looks && !w->two_sided) {
         ob_q16 most = ob_min(ob_to_fixed(amplitude, 16), 0x3FFFFFFF);
-        w->below =
-            (int32_t)ob_lookup(w->list, band->count, most, ob_to_fixed(y[0], 16), comparisons) - 1;
-        w->two_sided = false;
+        w->entries.to =
+            (int32_t)ob_lookup(w->list, band->count, most, ob_to_fixed(y[0], 16), comparisons);
     }
-}
-
-bool ob_take_entry(ob_window *w, ob_entry *entry)
-{
-    int32_t up = (w->above < w->count) ? excess(w, w->above) : INT32_MAX;
-    int32_t down = (w->below < 0) ? INT32_MAX : (w->two_sided ? -excess(w, w->below) : 0);
-    bool taken = ob_min(up, down) <= w->reach;
-    if (taken) {
-        ob_read_entry(w->list, (uint32_t)((up < down) ? w->above : w->below), entry);
-        w->above += (up < down) ? 1 : 0;
-        w->below -= (up < down) ? 0 : 1;
-    }
-    return taken;
 }
 
 /* ---- The Y filter ---- */

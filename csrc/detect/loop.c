@@ -149,23 +149,23 @@ static void place_template(ob_loop *loop, const ob_entry *entry)
 /* Goes through the window until a template passes. */
 static int32_t filter(ob_loop *loop)
 {
-    int32_t next = FILTER;
-    uint32_t taken = 0U;
-    while ((next == FILTER) && (taken < (uint32_t)UNIT_ENTRIES)) {
+    ob_window *w = &loop->window;
+    int32_t from = w->entries.from, to = ob_min(from + UNIT_ENTRIES, w->entries.to);
+    int32_t k = OB_VECTOR_KERNEL(loop->score, pass_entries, from, to, w);
+    bool passes = false;
+    while ((k < to) && !passes) {
         ob_entry entry;
-        if (!ob_take_entry(&loop->window, &entry)) {
-            next = VISIT;
-        } else {
-            taken++;
-            if (ob_passes_filter(&loop->window, &entry)) {
-                place_template(loop, &entry);
-                ob_count(&loop->work->templates, 1U);
-                next = SCORE;
-            }
+        ob_read_entry(w->list, (uint32_t)k, &entry);
+        k++;
+        passes = ob_passes_filter(w, &entry);
+        if (passes) {
+            place_template(loop, &entry);
+            ob_count(&loop->work->templates, 1U);
         }
     }
-    ob_count(&loop->work->window, taken);
-    return next;
+    w->entries.from = k;
+    ob_count(&loop->work->window, (uint32_t)k - (uint32_t)from);
+    return passes ? SCORE : ((k < w->entries.to) ? FILTER : VISIT);
 }
 
 void ob_reset_loop(ob_loop *loop, ob_real threshold)
@@ -208,7 +208,7 @@ bool ob_run_loop(ob_loop *loop)
         if (ob_score_box(loop->score, &loop->trial, loop->bar)) {
             if (loop->snr < loop->score->snr) {
                 set_best(loop, loop->score->snr);
-                ob_raise_amplitude(&loop->window, amplitude(loop));
+                ob_raise_amplitude(&loop->window, amplitude(loop), &loop->work->comparisons);
                 ob_set_box(&loop->best, &loop->trial);
             }
             loop->phase = FILTER;

@@ -8,7 +8,8 @@
 typedef struct ob_score ob_score;
 typedef int32_t ob_score_kernel(ob_score *score, int32_t from, int32_t to, void *extra);
 typedef struct {
-    ob_score_kernel *score_box;
+    ob_score_kernel *score_box, *pass_entries;
+    ob_walk_kernels walk;
 } ob_score_kernels;
 
 /* What the kernel adds up. */
@@ -32,7 +33,7 @@ struct ob_score {
 
     bool active;
     ob_walk walk;
-    int32_t ticks[OB_UNIT_EVENTS + 1]; /* of the events in hand */
+    int32_t ticks[OB_TICKS_ROOM]; /* of the events in hand */
 };
 
 void ob_reset_score(ob_score *score);

@@ -26,43 +26,51 @@ void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before,
 /* Exact for an event near the grid, which is all that are used. */
 static inline int32_t tick_of(ob_time time) { return (int32_t)(uint32_t)((uint64_t)time >> 24); }
 
+/* Adds up to `room` of the events from `next` to `last`, and returns how many. */
+static inline int32_t lay_ticks(ob_walk *walk, int32_t *ticks, int32_t room)
+{
+    /* A night on the ground holds no, one or two events, at random. Writing two whatever the number
+     * spares the processor a guess; `ticks` has room for the spare one. */
+    int32_t taken = ob_clamp((walk->last - walk->next) + 1, 0, room);
+    int32_t k = (taken > 2) ? OB_VECTOR_KERNEL(walk, lay_ticks, 0, taken, ticks) : 0;
+    if (k == 0) {
+        ob_time at = walk->epoch + (walk->next * walk->period);
+        ticks[0] = tick_of(at);
+        do {
+            k++;
+            at += walk->period;
+            ticks[k] = tick_of(at);
+        } while ((k + 1) < taken);
+    }
+    walk->next += taken;
+    return taken;
+}
+
 int32_t ob_walk_take(ob_walk *walk, const ob_cells *cells, int32_t *ticks)
 {
     const ob_range *runs = cells->runs;
-    ob_time epoch = walk->epoch, period = walk->period;
-    int32_t next = walk->next, last = walk->last, run = walk->run;
-    int32_t run_end = ob_min(run + OB_UNIT_EVENTS, cells->run_count);
+    int32_t run_end = ob_min(walk->run + OB_UNIT_EVENTS, cells->run_count);
     int32_t count = 0;
-    if ((run == 0) && (ob_event_before(walk, runs[cells->run_count - 1].to) < cells->run_count)) {
-        /* With fewer events than runs, it is quicker to visit those in the gaps too. */
-        next = ob_event_before(walk, runs[0].from - walk->after) + 1;
-        last = ob_event_before(walk, runs[cells->run_count - 1].to + walk->before);
-        run = cells->run_count;
-    }
-    while ((count < OB_UNIT_EVENTS) && ((next <= last) || (run < run_end))) {
-        if (next > last) {
-            next = ob_max(next, ob_event_before(walk, runs[run].from - walk->after) + 1);
-            last = ob_event_before(walk, runs[run].to + walk->before);
-            run++;
+    if (walk->run == 0) {
+        /* With few gaps, or fewer events than runs, it is quicker to visit those in the gaps too. */
+        int32_t from = runs[0].from, to = runs[cells->run_count - 1].to;
+        int32_t first = ob_event_before(walk, from - walk->after) + 1;
+        int32_t last = ob_event_before(walk, to + walk->before);
+        if (((8 * cells->covered) > (7 * (to - from))) || ((last - first) < cells->run_count)) {
+            walk->next = first;
+            walk->last = last;
+            walk->run = cells->run_count;
         }
-        /* A night on the ground holds no, one or two events, at random. Writing two whatever the
-         * number spares the processor a guess; `ticks` has room for the spare one. */
-        int32_t taken = ob_clamp((last - next) + 1, 0, OB_UNIT_EVENTS - count);
-        int32_t *events = &ticks[count];
-        ob_time at = epoch + (next * period);
-        events[0] = tick_of(at);
-        at += period;
-        events[1] = tick_of(at);
-        for (int32_t k = 2; k < taken; k++) {
-            at += period;
-            events[k] = tick_of(at);
-        }
-        count += taken;
-        next += taken;
     }
-    walk->next = next;
-    walk->last = last;
-    walk->run = run;
-    walk->done = (next > last) && (run == cells->run_count);
+    while ((count < OB_UNIT_EVENTS) && ((walk->next <= walk->last) || (walk->run < run_end))) {
+        if (walk->next > walk->last) {
+            const ob_range *run = &runs[walk->run];
+            walk->next = ob_max(walk->next, ob_event_before(walk, run->from - walk->after) + 1);
+            walk->last = ob_event_before(walk, run->to + walk->before);
+            walk->run++;
+        }
+        count += lay_ticks(walk, &ticks[count], OB_UNIT_EVENTS - count);
+    }
+    walk->done = (walk->next > walk->last) && (walk->run == cells->run_count);
     return count;
 }

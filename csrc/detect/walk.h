@@ -6,13 +6,22 @@
 
 #define OB_UNIT_EVENTS 64 /* transits in one work unit */
 
+#define OB_TICKS_ROOM (OB_UNIT_EVENTS + (OB_HAS_KERNELS ? 7 : 1))
+
+typedef struct ob_walk ob_walk;
+typedef int32_t ob_walk_kernel(const ob_walk *walk, int32_t from, int32_t to, void *extra);
 typedef struct {
+    ob_walk_kernel *lay_ticks;
+} ob_walk_kernels;
+
+struct ob_walk {
+    const ob_walk_kernels *kernels;
     ob_time epoch, period;
     int32_t rate, shift;   /* 1 / period, with 30 + shift fractional bits */
     int32_t before, after; /* cells that an event reaches on either side, less and plus the epoch */
     int32_t run, next, last;
     bool done;
-} ob_walk;
+};
 
 /* Once, before the first walk. */
 static inline void ob_reset_walk(ob_walk *walk) { walk->period = 0; }
@@ -20,7 +29,7 @@ static inline void ob_reset_walk(ob_walk *walk) { walk->period = 0; }
 /* An event reaches this many cells before and after its time. */
 void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before, int32_t after);
 
-/* Puts the ticks of the next events in `ticks`, which has room for OB_UNIT_EVENTS + 1, and returns
+/* Puts the ticks of the next events in `ticks`, which has room for OB_TICKS_ROOM, and returns
  * how many, which may be none. */
 int32_t ob_walk_take(ob_walk *walk, const ob_cells *cells, int32_t *ticks);
 

@@ -135,6 +135,12 @@ INLINE lanes running_sum(lanes v)
     return (lanes)_mm256_add_epi32(sum, _mm256_permute2x128_si256(ends, ends, 0x08));
 }
 
+/* In each lane, the sum of the products of its two halves. */
+INLINE lanes pair_products(shorts a, shorts b) { return (lanes)_mm256_madd_epi16(RAW(a), RAW(b)); }
+
+/* Of numbers from 0 to 2^15 - 1. */
+INLINE lanes small_products(lanes a, lanes b) { return pair_products((shorts)a, (shorts)b); }
+
 INLINE __m256i odd_lanes(lanes v) { return _mm256_shuffle_epi32(RAW(v), 0xF5); }
 
 INLINE wide multiply(lanes a, lanes b)
@@ -151,6 +157,8 @@ INLINE wide scale_words(int32_t factor, const int32_t *from)
     return (wide){(longs)_mm256_mul_epi32(RAW(all(factor)), RAW(load(from))),
                   (longs)_mm256_mul_epi32(RAW(all(factor)), odd)};
 }
+
+INLINE int64_t wide_lane(const wide *v, int k) { return (int64_t)((k % 2) == 0 ? v->a : v->b)[k / 2]; }
 
 INLINE int64_t long_total(longs v)
 {

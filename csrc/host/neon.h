@@ -114,6 +114,14 @@ INLINE lanes running_sum(lanes v)
     return (lanes)vaddq_u32(sum, vextq_u32(zero, sum, 2));
 }
 
+INLINE lanes pair_products(shorts a, shorts b)
+{
+    return (lanes)vpaddq_s32(vmull_s16(vget_low_s16((int16x8_t)a), vget_low_s16((int16x8_t)b)),
+                             vmull_high_s16((int16x8_t)a, (int16x8_t)b));
+}
+
+INLINE lanes small_products(lanes a, lanes b) { return a * b; }
+
 INLINE wide multiply(lanes a, lanes b)
 {
     return (wide){(longs)vmull_s32(vget_low_s32(RAW(a)), vget_low_s32(RAW(b))),
@@ -124,6 +132,8 @@ INLINE wide scale_words(int32_t factor, const int32_t *from)
 {
     return multiply(all(factor), load(from));
 }
+
+INLINE int64_t wide_lane(const wide *v, int k) { return (int64_t)((k < 2) ? v->a : v->b)[k % 2]; }
 
 INLINE int64_t long_total(longs v) { return (int64_t)(v[0] + v[1]); }
 

@@ -1,4 +1,4 @@
-/* Kernels of the sweeps that need no autoregression: noise/condition.c, trend.c, deep.c,
+/* Kernels of the sweeps that need no autoregression: noise/condition.c, deep.c,
  * flares.c and boxes.c; and detect/events.c. */
 #include "lanes.h"
 
@@ -44,21 +44,6 @@ KERNEL int32_t ob_vector_flatten(ob_noise *n, int32_t from, int32_t to, void *ex
         extend_sum(&n->weight_sum[i + 1], &weight_sum, base & seen);
     }
     return i;
-}
-
-/* May write beyond the block, to cells whose turn is still to come. */
-KERNEL int32_t ob_vector_subtract_trend(ob_noise *n, int32_t from, int32_t to, void *extra)
-{
-    const ob_spline spline = *(const ob_spline *)extra;
-    int32_t i = from;
-    for (; (i < to) && ((i + LANES) <= n->grid->cells); i += LANES) {
-        lanes x = times((2 * counting(i - spline.start)) + 1, all(spline.half_step));
-        lanes rise = spline.slope + upper(multiply(all(4 * spline.bend), x));
-        lanes trend = spline.level + upper(multiply(left(rise, 2), x));
-        lanes seen = visible(n, load_u16(&n->curve.base_weight[i]), load_u8(&n->curve.marks[i]));
-        store(&n->residual[i], minus(load(&n->curve.dimming[i]), trend) & seen);
-    }
-    return ob_min(i, to);
 }
 
 KERNEL int32_t ob_vector_sum_residuals(ob_noise *n, int32_t from, int32_t to, void *extra)

@@ -51,6 +51,34 @@ KERNEL int32_t ob_vector_bin_samples(ob_ingest *in, int32_t from, int32_t to, vo
     return done;
 }
 
+KERNEL int32_t ob_vector_add_up(ob_ingest *in, int32_t from, int32_t to, void *extra)
+{
+    longs flux = {0}, weight = {0};
+    int32_t k = from;
+    (void)extra;
+    for (; (k + LANES) <= to; k += LANES) {
+        longs fluxes = (longs)load(&in->list.flux[k]), weights = (longs)load(&in->list.weight[k]);
+        flux += (fluxes & UINT32_MAX) + (fluxes >> 32);
+        weight += (weights & UINT32_MAX) + (weights >> 32);
+    }
+    in->total_flux += long_total(flux);
+    in->total_weight += long_total(weight);
+    return k;
+}
+
+/* `extra` is the faintest so far. */
+KERNEL int32_t ob_vector_pass_brighter(ob_ingest *in, int32_t from, int32_t to, void *extra)
+{
+    int32_t k = from, faintest = *(const int32_t *)extra;
+    for (; (k + LANES) <= to; k += LANES) {
+        lanes fainter = load(&in->list.flux[k]) < faintest;
+        if (any(fainter)) {
+            return k + leading(~fainter);
+        }
+    }
+    return k;
+}
+
 INLINE bool are_neighbours(const int32_t *index) { return (index[LANES - 1] - index[0]) < LANES; }
 
 INLINE lanes listed_weights(const ob_ingest *in, int32_t k)

@@ -1,7 +1,51 @@
-/* Kernels of score.c and measure/fold.c. */
+/* Kernels of walk.c, score.c, loop.c and measure/fold.c. */
 #include "lanes.h"
 
 #if OB_HAS_KERNELS
+
+/* `extra` is the ticks. */
+KERNEL int32_t ob_vector_lay_ticks(const ob_walk *walk, int32_t from, int32_t to, void *extra)
+{
+    int32_t *ticks = extra;
+    /* Whole ticks and their 24 fractional bits go apart. 64 of the latter fit a lane. */
+    uint64_t at = (uint64_t)(walk->epoch + (walk->next * walk->period)), period = (uint64_t)walk->period;
+    lanes step = all((int32_t)(period >> 24)), small_step = all((int32_t)(period & 0xFFFFFFU));
+    lanes whole = plus(times(counting(from), step), all((int32_t)(at >> 24)));
+    lanes part = (counting(from) * small_step) + (int32_t)(at & 0xFFFFFFU);
+    for (int32_t k = from; k < to; k += LANES) {
+        store(&ticks[k], plus(whole, part >> 24));
+        whole = plus(whole, times(step, all(LANES)));
+        part += small_step * LANES;
+    }
+    return to;
+}
+
+/* ob_passes_filter(). `extra` is the window. Leaves the entries near the list's start. */
+KERNEL int32_t ob_vector_pass_entries(ob_score *score, int32_t from, int32_t to, void *extra)
+{
+    const ob_window *w = extra;
+    int32_t k = from;
+    (void)score;
+    while ((k < to) && (to >= LANES) && ((w->switched_off & OB_NO_FILTER) == 0U)) {
+        int32_t first = ob_min(k, to - LANES);
+        const uint8_t *entries = &w->list[(size_t)first * OB_ENTRY_BYTES];
+        lanes d = even_lanes(load(entries), load(&entries[sizeof(lanes)]));
+        shorts even = (shorts)((ushorts)d << 8) >> 8, odd = (shorts)d >> 8;
+        lanes norm = (pair_products(even, even) + pair_products(odd, odd)) >> 7;
+        lanes dot = pair_products(even, (shorts)halves(all(w->y[0]), left(all(w->y[2]), 16)))
+                    + pair_products(odd, (shorts)halves(all(w->y[1]), left(all(w->y[3]), 16)));
+        dot = most(dot >> 7, all(0));
+        lanes shortfall = most((small_products(norm, all(w->amplitude)) >> 7) - dot, all(0));
+        lanes spare = small_products(dot, dot) - (norm * (w->along >> 7));
+        lanes passes = (shortfall * shortfall) <= ((spare >> 7) * most(128 - norm, all(4)));
+        unsigned found = mask_bits(passes) >> (k - first);
+        if (found != 0U) {
+            return k + __builtin_ctz(found);
+        }
+        k = first + LANES;
+    }
+    return k;
+}
 
 /* The part of a box that lies before these ticks, as sum_box() takes it. */
 typedef struct {
@@ -18,8 +62,8 @@ INLINE box_edge edge_at(const ob_score *score, lanes tick)
     gather_pairs(score->noise->u_sum, cells, &edge.sum, &next_sum);
     gather_pairs(score->noise->weight_sum, cells, &edge.weight, &next_weight);
     edge.sum_part = part * minus(next_sum, edge.sum);
-    edge.weight_part = part * minus(next_weight, edge.weight);
-    edge.softness = edge.weight_part * (256 - part);
+    edge.weight_part = small_products(part, minus(next_weight, edge.weight));
+    edge.softness = small_products(small_products(part, 256 - part), minus(next_weight, edge.weight));
     return edge;
 }
 

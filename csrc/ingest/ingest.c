@@ -25,7 +25,7 @@ static bool add_up(ob_ingest *in)
     ob_range r;
     bool last = ob_sweep(&in->cursor, in->cells.occupied, 4 * OB_UNIT_CELLS, &r);
     uint64_t flux = 0U, weight = 0U;
-    for (int32_t k = r.from; k < r.to; k++) {
+    for (int32_t k = OB_VECTOR_KERNEL(in, add_up, r.from, r.to, NULL); k < r.to; k++) {
         flux += in->list.flux[k];
         weight += in->list.weight[k];
     }
@@ -83,7 +83,8 @@ static bool find_range(ob_ingest *in)
     bool last = ob_sweep(&in->cursor, in->cells.occupied, 2 * OB_UNIT_CELLS, &r);
     const uint32_t *flux = in->list.flux;
     int32_t faintest = in->cells.faintest;
-    for (int32_t k = r.from; k < r.to; k++) {
+    for (int32_t k = OB_VECTOR_KERNEL(in, pass_brighter, r.from, r.to, &faintest); k < r.to;
+         k = OB_VECTOR_KERNEL(in, pass_brighter, k + 1, r.to, &faintest)) {
         if (((int32_t)flux[k] < faintest) && (in->curve.base_weight[in->list.cell[k]] != 0U)) {
             faintest = (int32_t)flux[k];
         }

@@ -61,6 +61,7 @@ typedef struct ob_ingest ob_ingest;
 typedef int32_t ob_ingest_kernel(ob_ingest *in, int32_t from, int32_t to, void *extra);
 typedef struct {
     ob_ingest_kernel *bin_samples, *scale_weights, *measure_scatter, *pass_spikes, *scale_cells;
+    ob_ingest_kernel *add_up, *pass_brighter;
 } ob_ingest_kernels;
 
 struct ob_ingest {

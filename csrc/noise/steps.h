@@ -54,10 +54,37 @@ typedef struct {
     uint8_t avoid;
 } ob_box_sampling;
 
+#define OB_TREND_REACH 6 /* blocks on either side that a line is fitted to */
+#define OB_TIME_BITS 6 /* of a block's mean time, in blocks */
+#define OB_STARTS_AFRESH 0x100U
+
+/* (49 - j^2)^2 / 32, for the block j away. */
+extern const uint8_t ob_arch[(2 * OB_TREND_REACH) + 1];
+
+/* Sums over the blocks around one. A weight is below 2^19, a time below 2^9 and a dimming below
+ * 2^24. */
+typedef struct {
+    int32_t weight, time;
+    int64_t square, dimming, product;
+} ob_line_sums;
+
+/* Takes the means of the block whose sums are in hand. */
+void ob_close_block(ob_noise *n, int32_t index);
+
+/* To the line's value at the middle of its block, or to the knot before if no data are in reach. */
+void ob_set_knot(ob_noise *n, int32_t block, const ob_line_sums *sum);
+
 typedef struct {
     int32_t level, slope, bend; /* the trend is level + x (slope + x bend), for x from 0 to 1 */
-    int32_t start, half_step;   /* the block's first cell, and half a cell in x, Q30 */
 } ob_spline;
+
+/* Knots lie within 3 OB_DIMMING_MAX, so the residual stays within OB_RESIDUAL_MAX. */
+static inline void ob_spline_of(const int32_t *knot, ob_spline *spline)
+{
+    spline->level = (knot[0] + knot[1]) / 2;
+    spline->slope = knot[1] - knot[0];
+    spline->bend = ((knot[2] - knot[1]) - spline->slope) / 2;
+}
 
 /* The cells between two knots of a wave. */
 typedef struct {

@@ -4,14 +4,17 @@
  * What it leaves of the star's variability is the noise model's job. */
 #include "steps.h"
 
-#define REACH 6     /* blocks on either side that a line is fitted to */
-#define TIME_BITS 6 /* of a block's mean time, in blocks */
-#define STARTS_AFRESH 0x100U
 #define UNIT_KNOTS 16
 
 static int32_t block_count(const ob_noise *n)
 {
     return ((n->grid->cells - 1) / n->grid->block) + 1;
+}
+
+/* The cells of a work unit: whole blocks, if those are short. */
+static int32_t whole_blocks(const ob_noise *n)
+{
+    return OB_UNIT_CELLS - ((n->grid->block < OB_UNIT_CELLS) ? (OB_UNIT_CELLS % n->grid->block) : 0);
 }
 
 /* A weighted mean of dimmings, rounded towards 0. */
@@ -21,17 +24,17 @@ OB_OUT_OF_LINE static int32_t mean_dimming(int64_t sum, uint32_t weight)
     return (sum < 0) ? -size : size;
 }
 
-static void close_block(ob_noise *n, int32_t index)
+void ob_close_block(ob_noise *n, int32_t index)
 {
     ob_block *block = &n->block;
     uint32_t size = (uint32_t)n->grid->block;
     n->blocks.weight[index] = (block->weight + size - 1U) / size;
-    n->blocks.time[index] = ((block->marks & OB_BREAK) != 0U) ? STARTS_AFRESH : 0U;
+    n->blocks.time[index] = ((block->marks & OB_BREAK) != 0U) ? OB_STARTS_AFRESH : 0U;
     n->blocks.dimming[index] = 0;
     if (block->weight > 0U) {
         n->blocks.dimming[index] = mean_dimming(block->dimming, block->weight);
         n->blocks.time[index] |=
-            ob_divide((uint64_t)block->time << (TIME_BITS - 1), block->weight) / size;
+            ob_divide((uint64_t)block->time << (OB_TIME_BITS - 1), block->weight) / size;
     }
     n->model.total_weight += (int64_t)block->weight;
     n->total_dimming += block->dimming;
@@ -42,7 +45,7 @@ static void add_cells(ob_noise *n, int32_t start, int32_t from, int32_t to)
 {
     ob_block *block = &n->block;
     uint32_t ignored = n->hidden | OB_SHARP | OB_DEEP;
-    uint32_t total = 0U, moment = 0U, seen = 0U; /* of at most 128 cells */
+    uint32_t total = 0U, moment = 0U, seen = 0U; /* of at most 256 cells */
     int64_t dimming = 0;
     for (int32_t i = from; i < to; i++) {
         uint32_t marks = n->curve.marks[i];
@@ -66,16 +69,17 @@ static bool average_blocks(ob_noise *n)
 {
     int32_t size = n->grid->block;
     ob_range r;
-    bool last = ob_sweep_grid(n, OB_UNIT_CELLS / 2, &r);
+    bool last = ob_sweep_grid(n, whole_blocks(n), &r);
     if (r.from == 0) {
         n->model.total_weight = 0;
         n->total_dimming = 0;
     }
-    for (int32_t index = r.from / size; (index * size) < r.to; index++) {
+    int32_t from = OB_VECTOR_KERNEL(n, average_blocks, r.from, r.to, NULL);
+    for (int32_t index = from / size; (index * size) < r.to; index++) {
         int32_t end = ob_min((index + 1) * size, n->grid->cells);
         add_cells(n, index * size, ob_max(index * size, r.from), ob_min(end, r.to));
         if (end <= r.to) {
-            close_block(n, index);
+            ob_close_block(n, index);
         }
     }
     if (last) {
@@ -84,29 +88,22 @@ static bool average_blocks(ob_noise *n)
     return last;
 }
 
-/* Sums over the blocks around one. A weight is below 2^19, a time below 2^9 and a dimming below
- * 2^24. */
-typedef struct {
-    int32_t weight, time;
-    int64_t square, dimming, product;
-} line_sums;
+const uint8_t ob_arch[(2 * OB_TREND_REACH) + 1] = {5U,  18U, 34U, 50U, 63U, 72U, 75U,
+                                                  72U, 63U, 50U, 34U, 18U, 5U};
 
 /* As far as the reach, or a block where the trend starts afresh. */
-static void add_blocks(const ob_noise *n, int32_t block, int32_t blocks, line_sums *sum)
+static void add_blocks(const ob_noise *n, int32_t block, int32_t blocks, ob_line_sums *sum)
 {
-    /* (49 - j^2)^2 / 32, for the block j away. */
-    static const uint8_t arch[(2 * REACH) + 1] = {5U,  18U, 34U, 50U, 63U, 72U, 75U,
-                                                  72U, 63U, 50U, 34U, 18U, 5U};
     const uint32_t *time = &n->blocks.time[block], *weights = &n->blocks.weight[block];
     const int32_t *dimming = &n->blocks.dimming[block];
-    int32_t first = -ob_min(block, REACH), end = ob_min(blocks - block, REACH + 1);
+    int32_t first = -ob_min(block, OB_TREND_REACH), end = ob_min(blocks - block, OB_TREND_REACH + 1);
     int32_t j = 0;
-    while ((j > first) && (time[j] < STARTS_AFRESH)) {
+    while ((j > first) && (time[j] < OB_STARTS_AFRESH)) {
         j--;
     }
     do {
-        int32_t weight = (int32_t)arch[j + REACH] * (int32_t)weights[j];
-        int32_t t = (j * (1 << TIME_BITS)) + (int32_t)(time[j] & 0xFFU) - (1 << (TIME_BITS - 1));
+        int32_t weight = (int32_t)ob_arch[j + OB_TREND_REACH] * (int32_t)weights[j];
+        int32_t t = (j * (1 << OB_TIME_BITS)) + (int32_t)(time[j] & 0xFFU) - (1 << (OB_TIME_BITS - 1));
         int32_t moment = weight * t;
         sum->weight += weight;
         sum->time += moment;
@@ -114,24 +111,24 @@ static void add_blocks(const ob_noise *n, int32_t block, int32_t blocks, line_su
         sum->dimming += ob_times(weight, dimming[j]);
         sum->product += ob_times(moment, dimming[j]);
         j++;
-    } while ((j < end) && (time[j] < STARTS_AFRESH));
+    } while ((j < end) && (time[j] < OB_STARTS_AFRESH));
 }
 
-/* The line's value at the middle of this block, or `otherwise` if no data are in reach. */
-static int32_t fit_line(const ob_noise *n, int32_t block, int32_t blocks, int32_t otherwise)
+void ob_set_knot(ob_noise *n, int32_t block, const ob_line_sums *sum)
 {
-    line_sums sum = {0, 0, 0, 0, 0};
-    add_blocks(n, block, blocks, &sum);
-    int32_t value = (sum.weight > 0) ? mean_dimming(sum.dimming, (uint32_t)sum.weight) : otherwise;
-    if (sum.time != 0) {
+    int32_t value = (block > 0) ? n->knots[block] : n->model.level;
+    if (sum->weight > 0) {
+        value = mean_dimming(sum->dimming, (uint32_t)sum->weight);
+    }
+    if (sum->time != 0) {
         /* As if the data were half a block wider: a lone block gives a level and no slope. */
-        int64_t square = sum.square + ob_times(sum.weight, 1 << ((2 * TIME_BITS) - 2));
-        ob_real slope = ob_ratio64(sum.product - ob_times(value, sum.time),
-                                   (square * sum.weight) - ob_times(sum.time, sum.time));
-        value = (int32_t)ob_clamp64((int64_t)value - ob_to_fixed(ob_mul_int(slope, sum.time), 0),
+        int64_t square = sum->square + ob_times(sum->weight, 1 << ((2 * OB_TIME_BITS) - 2));
+        ob_real slope = ob_ratio64(sum->product - ob_times(value, sum->time),
+                                   (square * sum->weight) - ob_times(sum->time, sum->time));
+        value = (int32_t)ob_clamp64((int64_t)value - ob_to_fixed(ob_mul_int(slope, sum->time), 0),
                                     -OB_DIMMING_MAX, OB_DIMMING_MAX);
     }
-    return value;
+    n->knots[block + 1] = value;
 }
 
 /* knots[b + 1] belongs to block b; one more at each end continues the slope. */
@@ -141,8 +138,10 @@ static bool fit_knots(ob_noise *n)
     int32_t blocks = block_count(n);
     ob_range r;
     bool last = ob_sweep(&n->cursor, blocks, UNIT_KNOTS, &r);
-    for (int32_t b = r.from; b < r.to; b++) {
-        knots[b + 1] = fit_line(n, b, blocks, (b > 0) ? knots[b] : n->model.level);
+    for (int32_t b = OB_VECTOR_KERNEL(n, fit_knots, r.from, r.to, &blocks); b < r.to; b++) {
+        ob_line_sums sum = {0, 0, 0, 0, 0};
+        add_blocks(n, b, blocks, &sum);
+        ob_set_knot(n, b, &sum);
     }
     if (last) {
         knots[0] = (2 * knots[1]) - knots[ob_min(2, blocks)];
@@ -162,25 +161,18 @@ bool ob_subtract_trend(ob_noise *n)
     int32_t size = n->grid->block;
     int32_t half_step = 0x20000000 / size; /* half a cell, in blocks, Q30 */
     ob_range r;
-    bool last = ob_sweep_grid(n, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep_grid(n, whole_blocks(n), &r);
     const uint16_t *base = n->curve.base_weight;
     const uint8_t *marks = n->curve.marks;
     const int32_t *dimming = n->curve.dimming;
     int32_t *residual = n->residual;
     uint32_t hidden = n->hidden;
-    for (int32_t index = r.from / size; (index * size) < r.to; index++) {
-        const int32_t *knot = &n->knots[index];
-        /* Knots lie within 3 OB_DIMMING_MAX, so the residual stays within OB_RESIDUAL_MAX. */
+    int32_t first = OB_VECTOR_KERNEL(n, subtract_trend, r.from, r.to, &half_step);
+    for (int32_t index = first / size; (index * size) < r.to; index++) {
         ob_spline spline;
-        spline.level = (knot[0] + knot[1]) / 2;
-        spline.slope = knot[1] - knot[0];
-        spline.bend = ((knot[2] - knot[1]) - spline.slope) / 2;
-        spline.start = index * size;
-        spline.half_step = half_step;
-        int32_t to = ob_min(spline.start + size, r.to);
-        int32_t from =
-            OB_VECTOR_KERNEL(n, subtract_trend, ob_max(spline.start, r.from), to, &spline);
-        int32_t x = ((2 * (from - spline.start)) + 1) * half_step;
+        ob_spline_of(&n->knots[index], &spline);
+        int32_t from = ob_max(index * size, first), to = ob_min((index + 1) * size, r.to);
+        int32_t x = ((2 * (from - (index * size))) + 1) * half_step;
         for (int32_t i = from; i < to; i++) {
             int32_t rise = spline.slope + (int32_t)(ob_times(4 * spline.bend, x) >> 32);
             int32_t trend = spline.level + (int32_t)(ob_times(4 * rise, x) >> 32);

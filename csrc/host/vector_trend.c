@@ -1,0 +1,105 @@
+/* Kernels of noise/trend.c. */
+#include "lanes.h"
+
+#if OB_HAS_KERNELS
+
+/* Does whole blocks, as far as a vector stays within the grid. */
+KERNEL int32_t ob_vector_average_blocks(ob_noise *n, int32_t from, int32_t to, void *extra)
+{
+    const ob_curve curve = n->curve;
+    int32_t size = n->grid->block, end = ob_min(to, n->grid->cells - LANES);
+    int32_t index = from / size, start = from;
+    lanes ignored = all(n->hidden | OB_SHARP | OB_DEEP);
+    (void)extra;
+    for (; (start == (index * size)) && ((start + size) <= end); start += size, index++) {
+        lanes weights = {0}, moments = {0}, breaks = {0}, odd = (2 * counting(0)) + 1;
+        longs dimming = {0};
+        for (int32_t i = start; i < (start + size); i += LANES, odd += 2 * LANES) {
+            lanes inside = odd < (2 * size), marks = load_u8(&curve.marks[i]) & inside;
+            lanes weight = load_u16(&curve.base_weight[i]) & inside & ((marks & ignored) == 0);
+            breaks |= marks;
+            weights += weight;
+            moments += small_products(weight, odd);
+            dimming += products(weight, load(&curve.dimming[i]));
+        }
+        n->block.weight = (uint32_t)total(weights);
+        n->block.marks = any((breaks & OB_BREAK) != 0) ? OB_BREAK : 0U;
+        n->block.time = total(moments);
+        n->block.dimming = long_total(dimming);
+        ob_close_block(n, index);
+    }
+    return start;
+}
+
+typedef struct {
+    lanes weight, time;
+    wide square, dimming, product;
+} line_sums;
+
+/* Adds the blocks j away, in the lanes of `reached`. */
+INLINE void add_blocks(line_sums *sum, const ob_noise *n, int32_t block, int32_t j, lanes reached)
+{
+    lanes time = (load(&n->blocks.time[block] + j) & 0xFF)
+                 + ((j * (1 << OB_TIME_BITS)) - (1 << (OB_TIME_BITS - 1)));
+    lanes weight = small_products(load(&n->blocks.weight[block] + j) & reached, all(ob_arch[j + OB_TREND_REACH]));
+    lanes moment = weight * time, dimming = load(&n->blocks.dimming[block] + j);
+    sum->weight += weight;
+    sum->time += moment;
+    sum->square = add_wide(sum->square, multiply(moment, time));
+    sum->dimming = add_wide(sum->dimming, multiply(weight, dimming));
+    sum->product = add_wide(sum->product, multiply(moment, dimming));
+}
+
+INLINE lanes goes_on(const ob_noise *n, int32_t block, int32_t j)
+{
+    return (load(&n->blocks.time[block] + j) & (int32_t)OB_STARTS_AFRESH) == 0;
+}
+
+/* A lane is a knot, and `extra` the count of blocks. What lies around those in the workspace is
+ * read, but not used. */
+KERNEL int32_t ob_vector_fit_knots(ob_noise *n, int32_t from, int32_t to, void *extra)
+{
+    int32_t blocks = *(const int32_t *)extra;
+    for (int32_t b = from; b < to; b += LANES) {
+        line_sums sum = {{0}, {0}, all_wide(0U), all_wide(0U), all_wide(0U)};
+        lanes own = counting(b), back = own < to, ahead = back;
+        add_blocks(&sum, n, b, 0, back);
+        for (int32_t j = 1; j <= OB_TREND_REACH; j++) {
+            back &= (own >= j) & goes_on(n, b, 1 - j);
+            ahead &= (own < (blocks - j)) & goes_on(n, b, j);
+            add_blocks(&sum, n, b, -j, back);
+            add_blocks(&sum, n, b, j, ahead);
+        }
+        for (int k = 0; k < ob_min(LANES, to - b); k++) {
+            ob_line_sums one = {sum.weight[k], sum.time[k], wide_lane(&sum.square, k),
+                                wide_lane(&sum.dimming, k), wide_lane(&sum.product, k)};
+            ob_set_knot(n, b + k, &one);
+        }
+    }
+    return to;
+}
+
+/* `extra` is half a cell, in blocks. May write beyond `to`, to cells whose turn is still to come. */
+KERNEL int32_t ob_vector_subtract_trend(ob_noise *n, int32_t from, int32_t to, void *extra)
+{
+    const ob_curve curve = n->curve;
+    const int32_t *knot = &n->knots[from / n->grid->block];
+    int32_t *residual = n->residual;
+    int32_t size = n->grid->block, end = ob_min(to, (n->grid->cells - LANES) + 1);
+    int32_t half_step = *(const int32_t *)extra, start = from - (from % size);
+    lanes first = times((2 * counting(0)) + 1, all(half_step)), hidden = all(n->hidden);
+    for (; start < end; start += size, knot++) {
+        ob_spline spline;
+        ob_spline_of(knot, &spline);
+        for (int32_t i = ob_max(start, from); i < ob_min(start + size, end); i += LANES) {
+            lanes x = plus(first, all(2 * (i - start) * half_step));
+            lanes rise = spline.slope + upper(multiply(all(4 * spline.bend), x));
+            lanes trend = spline.level + upper(multiply(left(rise, 2), x));
+            lanes seen = (load_u16(&curve.base_weight[i]) != 0) & ((load_u8(&curve.marks[i]) & hidden) == 0);
+            store(&residual[i], minus(load(&curve.dimming[i]), trend) & seen);
+        }
+    }
+    return ob_max(end, from);
+}
+
+#endif
