@@ -49,7 +49,7 @@ void ob_begin_events(ob_events *events, const ob_noise_model *noise)
 static void screen(ob_events *events)
 {
     const uint32_t *sum = events->noise->u_sum, *weight = events->noise->weight_sum;
-    int32_t end = ob_min(events->cursor + OB_UNIT_CELLS, events->noise->grid->cells);
+    int32_t end = ob_min(events->cursor + (2 * OB_UNIT_CELLS), events->noise->grid->cells);
     for (int32_t k = 1; (1 << k) <= events->widest; k++) {
         int32_t width = 1 << k, stride = width >> 1;
         uint32_t limit = events->limit[k];

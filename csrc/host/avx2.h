@@ -176,18 +176,19 @@ INLINE wide multiply_unsigned(lanes a, lanes b)
 /* The low word of v >> bits, for up to 32 bits. */
 INLINE lanes narrow(wide v, int bits)
 {
-    return (lanes)_mm256_blend_epi32(RAW(v.a >> bits), RAW(v.b << (32 - bits)), 0xAA);
+    __m256i even = (bits == 32) ? odd_lanes((lanes)v.a) : RAW(v.a >> bits);
+    return (lanes)_mm256_blend_epi32(even, RAW(v.b << (32 - bits)), 0xAA);
 }
 
 /* ob_square_level(), for an unsigned v from 1 to 2^31. AVX2 cannot count leading zeros, but the
- * conversion to a float does so, and is exact once only 24 bits are left. */
+ * conversion to a float does so. It rounds down once the 25th bit from the top is clear. */
 INLINE lanes square_level(lanes v)
 {
     /* ob_level_fraction[i] - i, four bits each, from the low end of each word. */
     const ulanes excess = {0x33322211, 0x55544444, 0x66666555, 0x66666666,
                            0x55666666, 0x44555555, 0x33334444, 0x11112222};
-    lanes exact = v & ~((v > 0xFFFFFF) & 0xFF);
-    lanes bits = ((lanes)_mm256_cvtepi32_ps(RAW(exact)) >> 17) & 0x3FFF;
-    ulanes word = (ulanes)_mm256_permutevar8x32_epi32(RAW(excess), RAW(bits >> 3));
-    return bits - (127 * 64) + (lanes)((word >> (ulanes)((bits & 7) << 2)) & 15U);
+    ulanes bits = (ulanes)_mm256_cvtepi32_ps(RAW((ulanes)v & ~((ulanes)v >> 24)));
+    ulanes word = (ulanes)_mm256_permutevar8x32_epi32(RAW(excess), RAW(bits >> 20));
+    ulanes steps = (word >> ((bits >> 15) & 28U)) & 15U;
+    return (lanes)(((bits + bits) >> 18) + steps) - (127 * 64);
 }

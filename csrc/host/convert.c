@@ -14,17 +14,42 @@
 #pragma GCC optimize("fp-contract=off", "no-trapping-math")
 #endif
 
-/* Without a branch, so that the compiler makes vectors of it. */
+#define STRETCH 64U /* values, after which memory is asked for */
+#define AHEAD 512U
+
+#ifdef __GNUC__
+#define PREFETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
+#else
+#define PREFETCH(address) (void)(address)
+#endif
+
+/* Without a branch, so that the compiler makes vectors of it. Limits that it knew would be turned
+ * into branches again. */
+static inline void round_values(const double *flux, size_t count, double zero, double scale,
+                                int32_t *counts)
+{
+    static const volatile double limits[2] = {0.0, INT32_MAX};
+    double least = limits[0], most = limits[1];
+    for (size_t i = 0U; i < count; i++) {
+        double half = (flux[i] - flux[i]) + 0.5; /* or NaN, if the flux is not finite */
+        double value = ((flux[i] - zero) * scale) + half;
+        value = (value > least) ? value : least;
+        counts[i] = (int32_t)((value < most) ? value : most);
+    }
+}
+
 static inline bool round_star(const double *flux, size_t count, double zero, double scale,
                               int32_t *counts)
 {
     uint32_t clipped = 0U;
-    for (size_t i = 0U; i < count; i++) {
-        double value = ((flux[i] - zero) * scale) + 0.5;
-        value = (flux[i] <= DBL_MAX) ? value : 0.0;
-        value = (value > 0.0) ? value : 0.0;
-        counts[i] = (int32_t)((value < INT32_MAX) ? value : INT32_MAX);
+    size_t done = 0U;
+    for (; (done + STRETCH) <= count; done += STRETCH) {
+        for (size_t i = AHEAD; i < (AHEAD + STRETCH); i += 8U) {
+            PREFETCH((uintptr_t)&flux[done] + (i * sizeof(double)));
+        }
+        round_values(&flux[done], STRETCH, zero, scale, &counts[done]);
     }
+    round_values(&flux[done], count - done, zero, scale, &counts[done]);
     for (size_t i = 0U; i < count; i++) {
         clipped |= ((uint32_t)counts[i] - 1U) | ((uint32_t)counts[i] + 1U);
     }

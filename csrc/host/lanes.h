@@ -18,6 +18,7 @@
 #define KERNEL
 #endif
 #define SHORTS (2 * LANES)
+#define TALLY (2 * OB_UNIT_CELLS) /* the most values that a work unit adds to a spread */
 #define INLINE static inline __attribute__((always_inline)) KERNEL
 
 typedef int32_t lanes __attribute__((vector_size(4 * LANES)));
@@ -106,9 +107,9 @@ INLINE void extend_sum(uint32_t *to, lanes *before, lanes v)
     *before = plus(*before, last_lane(sums));
 }
 
-INLINE lanes visible(const ob_noise *n, lanes base, lanes marks)
+INLINE lanes visible(lanes base, lanes marks, lanes hidden)
 {
-    return (base != 0) & ((marks & n->hidden) == 0);
+    return (base > 0) & ((marks & hidden) == 0);
 }
 
 INLINE lanes has_data(lanes marks) { return (marks & (OB_LIVE | OB_FILLED)) == OB_LIVE; }
@@ -147,56 +148,39 @@ INLINE lanes taps_at(const ob_noise_model *noise, lanes age, int32_t j)
     return taps & (age >= j);
 }
 
-/* Weights seldom change from one vector to the next, so their level is worth remembering. */
+/* Values on their way into a spread, each with its weight, or 0 if it does not count. Three short
+ * loops over them are quicker than one long one, whose steps would wait for each other. */
 typedef struct {
-    lanes value, level;
-} level_memo;
-
-/* ob_level() of the lanes in `mask`. */
-INLINE lanes level_again(level_memo *memo, lanes v, lanes mask)
-{
-    if (any((v != memo->value) & mask)) {
-        memo->value = choose(mask, v, memo->value);
-        memo->level = square_level(memo->value) >> 1;
-    }
-    return memo->level;
-}
-
-/* Values on their way into a spread. Counting them afterwards is quicker than in between, where
- * each load would wait for the counts' addresses. */
-typedef struct {
-    ob_spread *spread;
-    int32_t length, wanted;
-    uint8_t *bins; /* room for OB_UNIT_CELLS */
+    int32_t value[TALLY], weight[TALLY];
 } tally;
 
-INLINE void end_tally(tally *t)
+/* ob_spread_add() of the first `count`, whole vectors, at `level` plus `sign` times ob_level() of
+ * their weights. */
+INLINE void add_tally(ob_spread *spread, tally *t, int32_t count, int sign, int32_t level)
 {
-    uint32_t *counts = t->spread->bin;
-    for (int32_t i = 0; i < t->length; i += LANES) {
-        uint64_t bins = 0U;
-        memcpy(&bins, &t->bins[i], LANES);
+    lanes known = all(1), known_level = all(level + (12 * OB_OCTAVE)), unwanted = {0};
+    for (int32_t k = 0; k < count; k += LANES) {
+        store(&t->value[k], square_level(magnitude_from(load(&t->value[k]), OB_ROUNDING)));
+    }
+    for (int32_t k = 0; k < count; k += LANES) {
+        lanes weight = load(&t->weight[k]), none = weight == 0;
+        if (!every((weight == known) | none)) { /* weights seldom change */
+            known = choose(none, known, weight);
+            known_level = (sign * (square_level(known) >> 1)) + (level + (12 * OB_OCTAVE));
+        }
+        store(&t->value[k], clamp((load(&t->value[k]) + known_level) >> 3, 0, OB_SPREAD_BINS - 1) & ~none);
+        unwanted -= none;
+    }
+    uint32_t *counts = spread->bin;
+    __asm__("" : "+m"(t->value)); /* loads are cheaper than taking the lanes out one by one */
+    for (const int32_t *bin = t->value; bin < &t->value[count]; bin += LANES) {
 #pragma GCC unroll 8
         for (int k = 0; k < LANES; k++) {
-            counts[(bins >> (8 * k)) & 0xFFU]++;
+            counts[(uint32_t)bin[k]]++;
         }
     }
-    counts[0] -= (uint32_t)(t->length - t->wanted);
-    t->spread->count += t->wanted;
-    t->length = 0;
-    t->wanted = 0;
-}
-
-/* ob_spread_add(), in the lanes of `mask`. */
-INLINE void spread_add(tally *t, lanes value, lanes level, lanes mask)
-{
-    lanes bin = (square_level(magnitude_from(value, OB_ROUNDING)) + level + (12 * OB_OCTAVE)) >> 3;
-    store_u8(&t->bins[t->length], clamp(bin, 0, OB_SPREAD_BINS - 1) & mask);
-    t->length += LANES;
-    t->wanted += __builtin_popcount(mask_bits(mask));
-    if (t->length == OB_UNIT_CELLS) {
-        end_tally(t);
-    }
+    counts[0] -= (uint32_t)total(unwanted);
+    spread->count += count - total(unwanted);
 }
 
 /* Each file's share of the tables. */

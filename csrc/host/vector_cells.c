@@ -6,13 +6,13 @@
 
 KERNEL int32_t ob_vector_find_level(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
-    lanes weights = {0};
+    lanes weights = {0}, hidden = all(n->hidden);
     longs dimming = {0};
     int32_t i = from;
     (void)extra;
     for (; (i + LANES) <= to; i += LANES) {
         lanes base = load_u16(&n->curve.base_weight[i]);
-        lanes seen = visible(n, base, load_u8(&n->curve.marks[i]));
+        lanes seen = visible(base, load_u8(&n->curve.marks[i]), hidden);
         weights += base & seen;
         dimming += products(base, load(&n->curve.dimming[i]) & seen);
     }
@@ -24,40 +24,44 @@ KERNEL int32_t ob_vector_find_level(ob_noise *n, int32_t from, int32_t to, void 
 /* Also writes to hidden cells, where nothing is read. */
 KERNEL int32_t ob_vector_flatten(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
-    int32_t level = n->model.level;
-    lanes sum = all((int32_t)n->u_sum[from]), weight_sum = all((int32_t)n->weight_sum[from]);
-    lanes half = 4 - (counting(from) & 1);
-    int32_t i = from;
+    const ob_curve curve = n->curve;
+    int32_t *residuals = n->residual, *innovations = n->innovation, end = from + ((to - from) & -LANES);
+    uint32_t *sums = &n->u_sum[1], *weight_sums = &n->weight_sum[1];
+    lanes level = all(n->model.level), hidden = all(n->hidden), half = 4 - (counting(from) & 1);
+    lanes sum = all((int32_t)sums[from - 1]), weight_sum = all((int32_t)weight_sums[from - 1]);
     (void)extra;
-    for (; (i + LANES) <= to; i += LANES) {
-        lanes base = load_u16(&n->curve.base_weight[i]), marks = load_u8(&n->curve.marks[i]);
-        lanes seen = visible(n, base, marks);
-        lanes residual = minus(load(&n->curve.dimming[i]), all(level)) & seen;
-        lanes weighted = narrow(add_wide(multiply(residual, base), all_wide(128U)), 8);
-        store(&n->residual[i], residual);
-        store(&n->innovation[i], weighted);
-        store_u16(&n->weight[i], base);
-        memset(&n->age[i], 0, LANES);
-        store_u8(&n->curve.marks[i], (marks & (0xFF ^ OB_LIVE)) | (seen & OB_LIVE));
-        extend_sum(&n->u_sum[i + 1], &sum,
-                   clamp((weighted + half) >> OB_U_SHIFT, -OB_U_MAX, OB_U_MAX));
-        extend_sum(&n->weight_sum[i + 1], &weight_sum, base & seen);
+    memcpy(&n->weight[from], &curve.base_weight[from], (size_t)(end - from) * sizeof(uint16_t));
+    memset(&n->age[from], 0, (size_t)(end - from));
+    for (ptrdiff_t i = from; i < end; i += LANES) {
+        lanes base = load_u16(&curve.base_weight[i]), marks = load_u8(&curve.marks[i]);
+        lanes seen = visible(base, marks, hidden);
+        lanes residual = minus(load(&curve.dimming[i]), level) & seen;
+        store(&residuals[i], residual);
+        store(&innovations[i], narrow(add_wide(multiply(residual, base), all_wide(128U)), 8));
+        store_u8(&curve.marks[i], (marks & (0xFF ^ OB_LIVE)) | (seen & OB_LIVE));
+        store(&weight_sums[i], base & seen);
     }
-    return i;
+    for (ptrdiff_t i = from; i < end; i += LANES) {
+        extend_sum(&sums[i], &sum, clamp((load(&innovations[i]) + half) >> OB_U_SHIFT, -OB_U_MAX, OB_U_MAX));
+        extend_sum(&weight_sums[i], &weight_sum, load(&weight_sums[i]));
+    }
+    return end;
 }
 
 KERNEL int32_t ob_vector_sum_residuals(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
-    lanes sum = all((int32_t)n->u_sum[from]), weight_sum = all((int32_t)n->weight_sum[from]);
-    int32_t i = from;
+    const uint16_t *base_weight = n->curve.base_weight;
+    const int32_t *residual = n->residual;
+    uint32_t *sums = &n->u_sum[1], *weight_sums = &n->weight_sum[1];
+    lanes sum = all((int32_t)sums[from - 1]), weight_sum = all((int32_t)weight_sums[from - 1]);
+    ptrdiff_t i = from;
     (void)extra;
     for (; (i + LANES) <= to; i += LANES) {
-        lanes base = load_u16(&n->curve.base_weight[i]);
-        extend_sum(&n->u_sum[i + 1], &sum,
-                   saturate(multiply(load(&n->residual[i]), base), 8 + OB_U_SHIFT, OB_U_MAX));
-        extend_sum(&n->weight_sum[i + 1], &weight_sum, base);
+        lanes base = load_u16(&base_weight[i]);
+        extend_sum(&sums[i], &sum, saturate(multiply(load(&residual[i]), base), 8 + OB_U_SHIFT, OB_U_MAX));
+        extend_sum(&weight_sums[i], &weight_sum, base);
     }
-    return i;
+    return (int32_t)i;
 }
 
 INLINE lanes box_of(const uint32_t *sums, int32_t width)
@@ -172,25 +176,20 @@ INLINE lanes marks_at_ends(const uint8_t *marks, int32_t width, int32_t stride)
 INLINE int32_t measure_boxes(ob_noise *n, int32_t from, int32_t to, int32_t width, int32_t stride,
                              int32_t avoid)
 {
-    level_memo memo = {all(1), all(0)};
-    uint8_t bins[OB_UNIT_CELLS];
-    tally counted = {n->spread, 0, 0, bins};
-    const uint32_t *sums = n->u_sum, *weights = n->weight_sum;
-    int32_t k = from, end = ob_min(to, ((n->grid->cells + 2) - width) / stride);
-    for (; (k + LANES) <= end; k += LANES) {
-        int32_t i = k * stride;
+    tally boxes;
+    const uint32_t *sums = &n->u_sum[from * stride], *weights = &n->weight_sum[from * stride];
+    const uint8_t *marks = &n->curve.marks[from * stride];
+    int32_t count = ob_max(ob_min(to, ((n->grid->cells + 2) - width) / stride) - from, 0) & -LANES;
+    for (int32_t k = 0, i = 0; k < count; k += LANES, i += LANES * stride) {
         lanes weight = spaced_boxes(&weights[i], width, stride);
-        lanes wanted = weight != 0;
         if (avoid != 0) {
-            wanted &= (marks_at_ends(&n->curve.marks[i], width, stride) & avoid) == 0;
+            weight &= (marks_at_ends(&marks[i], width, stride) & avoid) == 0;
         }
-        if (any(wanted)) {
-            lanes sum = spaced_boxes(&sums[i], width, stride);
-            spread_add(&counted, sum, -level_again(&memo, weight, wanted), wanted);
-        }
+        store(&boxes.weight[k], weight);
+        store(&boxes.value[k], spaced_boxes(&sums[i], width, stride));
     }
-    end_tally(&counted);
-    return k;
+    add_tally(n->spread, &boxes, count, -1, 0);
+    return from + count;
 }
 
 KERNEL int32_t ob_vector_measure_boxes(ob_noise *n, int32_t from, int32_t to, void *extra)

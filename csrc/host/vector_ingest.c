@@ -125,18 +125,16 @@ INLINE lanes bend_at(const uint32_t *flux)
 
 KERNEL int32_t ob_vector_measure_scatter(ob_ingest *in, int32_t from, int32_t to, void *extra)
 {
-    const ob_cell_list list = in->list;
-    int32_t k = from;
+    const uint32_t *flux = &in->list.flux[from + 1];
+    int32_t count = (to - from) & -LANES;
+    tally bends;
     (void)extra;
-    level_memo memo = {all(1), all(0)};
-    uint8_t bins[OB_UNIT_CELLS];
-    tally counted = {in->spread, 0, 0, bins};
-    for (; (k + LANES) <= to; k += LANES) {
-        lanes level = level_again(&memo, listed_weights(in, k + 1), all(-1)) - (8 * OB_OCTAVE);
-        spread_add(&counted, bend_at(&list.flux[k + 1]), level, all(-1));
+    for (int32_t k = 0; k < count; k += LANES) {
+        store(&bends.weight[k], listed_weights(in, from + k + 1));
+        store(&bends.value[k], bend_at(&flux[k]));
     }
-    end_tally(&counted);
-    return k;
+    add_tally(in->spread, &bends, count, 1, -8 * OB_OCTAVE);
+    return from + count;
 }
 
 /* `extra` is what bend^2 * weight must exceed. The weight is below 2^12, so (|bend| * weight) *

@@ -7,41 +7,45 @@
 KERNEL int32_t ob_vector_link_cells(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
     uint8_t *all_marks = n->curve.marks;
-    lanes before = all((n->last == (from - 1)) ? -1 : 0);
-    int32_t i = from, taken = LANES;
+    const uint16_t *base = n->curve.base_weight;
+    lanes hidden = all(n->hidden);
+    int32_t i = from, taken = LANES, last = n->last;
     (void)extra;
     for (; (taken == LANES) && ((i + LANES) <= to); i += taken) {
         lanes marks = load_u8(&all_marks[i]);
-        lanes seen = visible(n, load_u16(&n->curve.base_weight[i]), marks);
+        lanes seen = visible(load_u16(&base[i]), marks, hidden);
         store_u8(&all_marks[i], (marks & (0xFF ^ (OB_LIVE | OB_FILLED))) | (seen & OB_LIVE));
-        lanes plain = ~seen | delay(before, seen);
         unsigned linked = mask_bits(seen);
-        if (!every(plain)) {
-            taken = leading(plain);
+        unsigned after_gap = linked & ~((linked << 1) | (unsigned)(last == (i - 1)));
+        if (after_gap != 0U) {
+            taken = __builtin_ctz(after_gap);
             linked &= (1U << taken) - 1U;
         }
-        n->last = (linked != 0U) ? ((i + 31) - __builtin_clz(linked)) : n->last;
-        before = seen;
+        last = (linked != 0U) ? ((i + 31) - __builtin_clz(linked)) : last;
     }
+    n->last = last;
     return i;
 }
 
 /* Does cells that hold data and are neither sharp nor deep. `extra` is the history. */
 KERNEL int32_t ob_vector_find_pairs(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
-    uint32_t history = *(uint32_t *)extra;
+    uint32_t history = *(uint32_t *)extra, *pairs = n->lattice.pairs;
+    int32_t *forward = n->lattice.forward, *backward = n->lattice.backward;
+    const int32_t *residuals = n->residual;
+    const uint8_t *all_marks = n->curve.marks;
     ulanes shifts = (ulanes)counting(1), ones = ((ulanes)all(1) << shifts) - 1U;
     int32_t i = from, taken = LANES;
     for (; (taken == LANES) && ((i + LANES) <= to); i += taken) {
-        lanes marks = load_u8(&n->curve.marks[i]) & (OB_LIVE | OB_FILLED | OB_SHARP | OB_DEEP);
-        lanes residual = load(&n->residual[i]);
-        store(&n->lattice.forward[i], residual);
-        store(&n->lattice.backward[i], residual);
-        if (every((marks & OB_LIVE) == 0)) {
-            store(&n->lattice.pairs[i], all(0));
+        lanes marks = load_u8(&all_marks[i]) & (OB_LIVE | OB_FILLED | OB_SHARP | OB_DEEP);
+        lanes residual = load(&residuals[i]);
+        store(&forward[i], residual);
+        store(&backward[i], residual);
+        if (every((marks & (OB_LIVE | OB_SHARP | OB_DEEP)) != OB_LIVE)) {
+            store(&pairs[i], all(0));
             history = 0U;
         } else {
-            store(&n->lattice.pairs[i], (lanes)(((ulanes)all((int32_t)history) << shifts) | ones));
+            store(&pairs[i], (lanes)(((ulanes)all((int32_t)history) << shifts) | ones));
             if (!every(marks == OB_LIVE)) {
                 taken = leading(marks == OB_LIVE);
             }
@@ -54,7 +58,8 @@ KERNEL int32_t ob_vector_find_pairs(ob_noise *n, int32_t from, int32_t to, void 
 
 INLINE lanes reflect(lanes error, lanes other, lanes reflection)
 {
-    return plus(error, ~left(upper(multiply(reflection, other)), 1));
+    lanes part = upper(multiply(reflection, other));
+    return plus(error, ~plus(part, part));
 }
 
 KERNEL int32_t ob_vector_fit_next_order(ob_noise *n, int32_t from, int32_t to, void *extra)
@@ -63,14 +68,14 @@ KERNEL int32_t ob_vector_fit_next_order(ob_noise *n, int32_t from, int32_t to, v
     int32_t m = n->model.order;
     int32_t *forward = &n->lattice.forward[m], *backward = n->lattice.backward;
     const uint32_t *pairs = &n->lattice.pairs[m];
-    lanes reflection = all(n->reflection), count = {0};
+    lanes reflection = all(n->reflection), bit = all(2 << m), count = {0};
     lanes before = all((from > 0) ? backward[from - 1] : 0);
     longs alike = {0}, unlike = {0};
     int32_t i = from;
     for (; (i + LANES) <= to; i += LANES) {
         lanes f = reflect(load(&forward[i]), load(&backward[i]), reflection);
         lanes b = reflect(load(&backward[i]), load(&forward[i]), reflection);
-        lanes wanted = left(load(&pairs[i]), 30 - m) >> 31;
+        lanes wanted = (load(&pairs[i]) & bit) > 0;
         lanes earlier = delay(before, b);
         lanes sum = plus(f, earlier) & wanted, difference = minus(f, earlier) & wanted;
         store(&forward[i], f);
@@ -86,11 +91,18 @@ KERNEL int32_t ob_vector_fit_next_order(ob_noise *n, int32_t from, int32_t to, v
     return i;
 }
 
-INLINE wide filter(const int32_t *taps, int32_t order, const int32_t *data, int32_t direction,
+/* The usual order is worth a loop of its own. */
+#define USUAL_ORDER 8
+
+INLINE wide filter(const int32_t *taps, int32_t order, const int32_t *data, ptrdiff_t direction,
                    uint64_t half)
 {
     wide sum = all_wide(half);
-    for (int32_t j = 0; j <= order; j++) {
+#pragma GCC unroll 9
+    for (ptrdiff_t j = 0; (order == USUAL_ORDER) && (j <= USUAL_ORDER); j++) {
+        sum = add_wide(sum, scale_words(taps[j], &data[j * direction]));
+    }
+    for (ptrdiff_t j = 0; (order != USUAL_ORDER) && (j <= order); j++) {
         sum = add_wide(sum, scale_words(taps[j], &data[j * direction]));
     }
     return sum;
@@ -101,21 +113,23 @@ INLINE wide filter(const int32_t *taps, int32_t order, const int32_t *data, int3
 KERNEL int32_t ob_vector_innovate(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
     int32_t order = n->model.order, end = ob_min(to, (n->grid->cells - LANES) + 1);
-    int32_t live = (from > 0) ? (n->curve.marks[from - 1] & OB_LIVE) : 0;
+    const int32_t *taps = ob_filter(&n->model, order), *residual = n->residual;
+    const uint8_t *marks = n->curve.marks;
+    int32_t *innovations = n->innovation, live = (from > 0) ? (marks[from - 1] & OB_LIVE) : 0;
+    uint8_t *age = n->age;
     int32_t i = from;
     (void)extra;
-    if ((live != 0) && ((n->age[from - 1] + 1) < order)) {
+    if ((live != 0) && ((age[from - 1] + 1) < order)) {
         return from;
     }
     for (; i < end; i += LANES) {
-        lanes same = (load_u8(&n->curve.marks[i]) & OB_LIVE) == live;
+        lanes same = (load_u8(&marks[i]) & OB_LIVE) == live;
         lanes innovation = {0};
         if (live != 0) {
-            wide sum = filter(ob_filter(&n->model, order), order, &n->residual[i], -1, 0x80000U);
-            innovation = saturate(sum, 20, OB_RESIDUAL_MAX);
+            innovation = saturate(filter(taps, order, &residual[i], -1, 0x80000U), 20, OB_RESIDUAL_MAX);
         }
-        store(&n->innovation[i], innovation);
-        memset(&n->age[i], (live != 0) ? order : 0, LANES);
+        store(&innovations[i], innovation);
+        memset(&age[i], (live != 0) ? order : 0, LANES);
         if (!every(same)) {
             return ob_min(i + leading(same), to);
         }
@@ -126,28 +140,21 @@ KERNEL int32_t ob_vector_innovate(ob_noise *n, int32_t from, int32_t to, void *e
 /* `extra` says whether their spread is measured. */
 KERNEL int32_t ob_vector_weigh_innovations(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
-    level_memo memo = {all(1), all(0)};
-    uint8_t bins[OB_UNIT_CELLS];
-    tally counted = {n->spread, 0, 0, bins};
-    bool measure = *(const bool *)extra;
-    int32_t i = from;
-    for (; (i + LANES) <= to; i += LANES) {
-        lanes marks = load_u8(&n->curve.marks[i]);
-        lanes live = (marks & OB_LIVE) != 0;
-        if (any(live)) {
-            lanes weight = innovation_weight(&n->model, i, live),
-                  innovation = load(&n->innovation[i]);
-            lanes weighted = narrow(add_wide(multiply(innovation, weight), all_wide(128U)), 8);
-            store(&n->innovation[i], choose(live, weighted, innovation));
-            if (measure) {
-                lanes wanted = has_data(marks) & (weight > 0);
-                spread_add(&counted, innovation,
-                           level_again(&memo, weight, wanted) - (8 * OB_OCTAVE), wanted);
-            }
-        }
+    const uint8_t *all_marks = &n->curve.marks[from];
+    int32_t *innovations = &n->innovation[from], count = (to - from) & -LANES;
+    tally cells;
+    for (int32_t k = 0; k < count; k += LANES) {
+        lanes marks = load_u8(&all_marks[k]), innovation = load(&innovations[k]);
+        lanes live = (marks & OB_LIVE) > 0, weight = innovation_weight(&n->model, from + k, live);
+        lanes weighted = narrow(add_wide(multiply(innovation, weight), all_wide(128U)), 8);
+        store(&innovations[k], choose(live, weighted, innovation));
+        store(&cells.value[k], innovation);
+        store(&cells.weight[k], weight & has_data(marks));
     }
-    end_tally(&counted);
-    return i;
+    if (*(const bool *)extra) {
+        add_tally(n->spread, &cells, count, 1, -8 * OB_OCTAVE);
+    }
+    return from + count;
 }
 
 /* A' at cells whose followers may be younger than the full order, or beyond a gap. */
@@ -169,21 +176,28 @@ KERNEL int32_t ob_vector_sum_filtered(ob_noise *n, int32_t from, int32_t to, voi
 {
     const uint64_t half = 1U << (19 + OB_U_SHIFT);
     int32_t order = n->model.order, end = ob_min(to, ((n->grid->cells - order) - LANES) + 1);
-    lanes sum = all((int32_t)n->u_sum[from]), weight_sum = all((int32_t)n->weight_sum[from]);
-    int32_t i = from;
+    const int32_t *taps = ob_filter(&n->model, order), *innovation = n->innovation;
+    const uint8_t *marks = n->curve.marks, *age = n->age;
+    const uint16_t *weight = n->weight;
+    uint32_t *sums = &n->u_sum[1], *weight_sums = &n->weight_sum[1];
+    lanes sum = all((int32_t)sums[from - 1]), weight_sum = all((int32_t)weight_sums[from - 1]);
+    int32_t i;
     (void)extra;
-    for (; i < end; i += LANES) {
-        lanes seen = has_data(load_u8(&n->curve.marks[i]));
-        lanes plain = (load_u8(&n->age[i]) == order) & (load_u8(&n->age[i + order]) == order);
+    for (i = from; i < end; i += LANES) {
+        lanes seen = has_data(load_u8(&marks[i]));
+        lanes plain = (load_u8(&age[i]) == order) & (load_u8(&age[i + order]) == order);
         lanes u = {0};
         if (any(seen)) {
-            wide filtered = every(plain | ~seen) ? filter(ob_filter(&n->model, order), order,
-                                                          &n->innovation[i], 1, half)
-                                                 : filter_near_gap(n, i, seen, plain, half);
+            wide filtered = any(seen & ~plain) ? filter_near_gap(n, i, seen, plain, half)
+                                               : filter(taps, order, &innovation[i], 1, half);
             u = saturate(filtered, 20 + OB_U_SHIFT, OB_U_MAX) & seen;
         }
-        extend_sum(&n->u_sum[i + 1], &sum, u);
-        extend_sum(&n->weight_sum[i + 1], &weight_sum, load_u16(&n->weight[i]) & seen);
+        store(&sums[i], u);
+        store(&weight_sums[i], load_u16(&weight[i]) & seen);
+    }
+    for (i = from; i < end; i += LANES) {
+        extend_sum(&sums[i], &sum, load(&sums[i]));
+        extend_sum(&weight_sums[i], &weight_sum, load(&weight_sums[i]));
     }
     return ob_min(i, to);
 }

@@ -42,7 +42,7 @@ bool ob_find_runs(ob_ingest *in)
     const int32_t *index = in->list.cell;
     int32_t step = ob_min(OB_RUN_GAP, in->grid->day / 2) + 1;
     ob_range r;
-    bool last = ob_sweep(&in->cursor, in->cells.occupied, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep(&in->cursor, in->cells.occupied, 4 * OB_UNIT_CELLS, &r);
     for (int32_t k = next_gap(in, r.from, r.to, step); k < r.to;
          k = next_gap(in, k + 1, r.to, step)) {
         int32_t i = index[k];

@@ -60,7 +60,7 @@ static bool measure_scatter(ob_ingest *in)
     const uint32_t *flux = in->list.flux;
     ob_level_memo memo = {1U, 0};
     ob_range r;
-    bool last = ob_sweep(&in->cursor, in->cells.occupied - 2, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep(&in->cursor, in->cells.occupied - 2, 2 * OB_UNIT_CELLS, &r);
     if (r.from == 0) {
         ob_spread_clear(in->spread);
     }

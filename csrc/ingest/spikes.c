@@ -44,7 +44,7 @@ bool ob_remove_spikes(ob_ingest *in)
     const uint32_t *flux = in->list.flux;
     int32_t end = in->cells.occupied - 1;
     ob_range r;
-    bool last = ob_sweep(&in->cursor, in->cells.occupied, OB_UNIT_CELLS / 2, &r);
+    bool last = ob_sweep(&in->cursor, in->cells.occupied, OB_UNIT_CELLS, &r);
     for (int32_t k = OB_VECTOR_KERNEL(in, pass_spikes, r.from, r.to, &screen); k < r.to;
          k = OB_VECTOR_KERNEL(in, pass_spikes, k + 1, r.to, &screen)) {
         int32_t i = in->list.cell[k];

@@ -19,7 +19,7 @@
 static bool find_pairs(ob_noise *n)
 {
     ob_range r;
-    bool last = ob_sweep_grid(n, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep_grid(n, 2 * OB_UNIT_CELLS, &r);
     uint32_t history = (r.from == 0) ? 0U : n->history;
     for (int32_t i = OB_VECTOR_KERNEL(n, find_pairs, r.from, r.to, &history); i < r.to;
          i = OB_VECTOR_KERNEL(n, find_pairs, i + 1, r.to, &history)) {

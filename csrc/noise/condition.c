@@ -64,7 +64,7 @@ static bool flatten(ob_noise *n)
 {
     int32_t level = n->model.level;
     ob_range r;
-    bool last = ob_sweep_grid(n, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep_grid(n, 2 * OB_UNIT_CELLS, &r);
     if (r.from == 0) {
         n->u_sum[0] = 0U;
         n->weight_sum[0] = 0U;

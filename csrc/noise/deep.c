@@ -28,7 +28,7 @@ static bool mark_dips(ob_noise *n, int32_t width)
 {
     uint32_t limit = (uint32_t)ob_to_fixed(ob_mul_int(n->model.box[0], DEEP_SQUARE), 0) + 1U;
     ob_range r;
-    bool last = ob_sweep(&n->cursor, (n->grid->cells - width) + 1, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep(&n->cursor, (n->grid->cells - width) + 1, 2 * OB_UNIT_CELLS, &r);
     ob_box_test test = {width, limit};
     const uint32_t *sum = n->u_sum, *weight = n->weight_sum;
     for (int32_t i = OB_VECTOR_KERNEL(n, pass_dips, r.from, r.to, &test); i < r.to;

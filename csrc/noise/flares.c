@@ -99,7 +99,7 @@ bool ob_remove_flares(ob_noise *n)
         limit[k] = (uint32_t)ob_to_fixed(ob_mul(variance, OB_WHOLE(FLARE_SQUARE)), 0);
     }
     int32_t i = n->cursor;
-    int32_t end = ob_min(i + OB_UNIT_CELLS, cells);
+    int32_t end = ob_min(i + (2 * OB_UNIT_CELLS), cells);
     bool suspect = false;
     while ((i < end) && !suspect) {
         i = OB_VECTOR_KERNEL(n, pass_flares, i, end - 1, limit);

@@ -2,7 +2,7 @@
 #include "steps.h"
 
 #define PATCH_REACH 6 /* patches of three hours, on either side, that set a cell's weight */
-#define UNIT_PATCHES 16
+#define UNIT_PATCHES 32
 
 /* 16 sqrt(v), rounded down, for v from 1 to 2^16. */
 static uint32_t root(uint32_t v)

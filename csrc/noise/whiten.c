@@ -5,7 +5,13 @@
  * gap of a few cells is bridged instead, with the values that its neighbours predict. */
 #include "steps.h"
 
-#define UNIT_FILTERED 160
+#define UNIT_PRODUCTS 4096
+
+/* The cells that a work unit filters. */
+static int32_t unit_cells(const ob_noise *n)
+{
+    return (UNIT_PRODUCTS / ob_max(n->model.order + 1, 8)) & ~7;
+}
 
 /* Three taps to a turn of the loop, which would otherwise cost as much as they do. */
 static inline int64_t dot(const int32_t *taps, const int32_t *data, int32_t direction,
@@ -31,7 +37,7 @@ bool ob_link_cells(ob_noise *n)
     uint8_t *marks = n->curve.marks;
     uint32_t hidden = n->hidden;
     ob_range r;
-    bool last = ob_sweep_grid(n, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep_grid(n, 2 * OB_UNIT_CELLS, &r);
     if (r.from == 0) {
         n->last = -OB_MAX_ORDER;
         n->filled = 0;
@@ -59,7 +65,7 @@ bool ob_innovate(ob_noise *n)
     int32_t *innovation = n->innovation;
     int32_t order = n->model.order;
     ob_range r;
-    bool last = ob_sweep_grid(n, UNIT_FILTERED, &r);
+    bool last = ob_sweep_grid(n, unit_cells(n), &r);
     const int32_t *full = ob_filter(&n->model, order);
     int32_t age = 0;
     if ((r.from > 0) && ((marks[r.from - 1] & OB_LIVE) != 0U)) {
@@ -87,7 +93,7 @@ bool ob_weigh_innovations(ob_noise *n, bool measure)
     int32_t *innovation = n->innovation;
     ob_level_memo memo = {1U, 0};
     ob_range r;
-    bool last = ob_sweep_grid(n, OB_UNIT_CELLS, &r);
+    bool last = ob_sweep_grid(n, 2 * OB_UNIT_CELLS, &r);
     if (measure && (r.from == 0)) {
         ob_spread_clear(n->spread);
     }
@@ -116,7 +122,7 @@ bool ob_sum_filtered(ob_noise *n)
     int32_t order = n->model.order, inner_end = n->grid->cells - order;
     const int32_t *full = ob_filter(&n->model, order);
     ob_range r;
-    bool last = ob_sweep_grid(n, UNIT_FILTERED, &r);
+    bool last = ob_sweep_grid(n, unit_cells(n), &r);
     if (r.from == 0) {
         n->u_sum[0] = 0U;
         n->weight_sum[0] = 0U;
