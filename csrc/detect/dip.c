@@ -42,6 +42,12 @@ ob_real ob_mean_residual(const ob_noise_model *noise, int32_t from, int32_t to)
     return ob_ratio64(sum, cells);
 }
 
+uint32_t ob_share_of_weight(const ob_noise_model *noise, int64_t weight)
+{
+    int64_t total = noise->total_weight, own = (weight < total) ? weight : total;
+    return ob_divide((uint64_t)own << 14, (uint32_t)(total >> 2) + 1U);
+}
+
 int32_t ob_bar_of(const ob_noise_model *noise, ob_real square)
 {
     int32_t bar = ob_to_fixed(ob_mul(square, noise->box[0]), 0);
@@ -64,10 +70,8 @@ static int64_t variance_of(const ob_noise_model *noise, const ob_dip *dip, ob_ti
         whole = (int64_t)(((uint64_t)weight * (uint32_t)relative) >> (OB_RELATIVE_BITS - 8));
     } else {
         /* The star's level was taken from the same data. */
-        int64_t total = noise->total_weight, own = (dip->weight < total) ? dip->weight : total;
-        uint32_t share = ob_divide((uint64_t)own << 14, (uint32_t)(total >> 2) + 1U); /* Q16 */
         whole = (int64_t)weight * 256;
-        less += (int64_t)(((uint64_t)weight * share) >> 16);
+        less += (int64_t)(((uint64_t)weight * ob_share_of_weight(noise, dip->weight)) >> 16);
     }
     return ob_clamp64(whole - (less * 256), (3 * whole) >> 3, whole);
 }

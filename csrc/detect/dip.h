@@ -20,6 +20,9 @@ static inline void ob_clear_dip(ob_dip *dip)
  */
 void ob_add_dip(const ob_noise_model *noise, ob_time centre, ob_time width, ob_dip *dip);
 
+/* Of the star's whole weight, Q16. */
+uint32_t ob_share_of_weight(const ob_noise_model *noise, int64_t weight);
+
 /* A bar is a squared S/N to beat, in a form that whole numbers can be tested against. Nearly every
  * box that is tried loses, and is so spared the arithmetic of its S/N. */
 #define OB_NO_BAR 0

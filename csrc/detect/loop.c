@@ -2,6 +2,7 @@
 #include "loop.h"
 
 #define UNIT_ENTRIES 64
+#define GRAM_BITS 15
 
 enum { START, VISIT, PROJECT, FILTER, SCORE };
 
@@ -45,22 +46,24 @@ static void begin_projection(ob_loop *loop)
     ob_time start = (loop->fiducial.epoch - (loop->fiducial.width >> 1)) + (OB_CELL / 2);
     ob_walk_begin(&loop->score->walk, start, loop->fiducial.period, 0, loop->band.width);
     for (int32_t m = 0; m < 4; m++) {
-        loop->raw[m] = 0;
-        loop->total[m] = 0;
-        loop->gram[m] = 0;
+        loop->sums.raw[m] = 0;
+        loop->sums.total[m] = 0;
+        loop->sums.gram[m] = 0;
     }
 }
 
 /* Splits each transit into quarters and sums the data (`raw`) and the weights (`total`) along the
  * four derivatives: depth ++++, epoch --++, duration -++-, and period, which is epoch times the
- * time from the middle of the span (Q7 of half the span). `gram` holds the weights' other sums. */
+ * time from the middle of the span . `gram` holds the weights' other sums. */
 static void project(ob_loop *loop)
 {
     int32_t cells = loop->noise->grid->cells, width = loop->band.width;
     int32_t quarter = (width + 2) >> 2;
     int32_t slope = 0x10000000 / cells;
     int32_t count = ob_walk_take(&loop->score->walk, loop->noise->cells, loop->score->ticks);
-    for (int32_t k = 0; k < count; k++) {
+    ob_projection *sums = &loop->sums;
+    sums->width = width;
+    for (int32_t k = OB_VECTOR_KERNEL(loop->score, project, 0, count, sums); k < count; k++) {
         int32_t start = loop->score->ticks[k] >> 8;
         int32_t edge[5], u[4], w[4];
         edge[0] = ob_clamp(start, 0, cells);
@@ -73,48 +76,66 @@ static void project(ob_loop *loop)
             w[j] =
                 (int32_t)(loop->noise->weight_sum[edge[j + 1]] - loop->noise->weight_sum[edge[j]]);
         }
-        int32_t time = ((edge[2] - (cells / 2)) * slope) >> 20;
+        int32_t time = ((edge[2] - (cells / 2)) * slope) >> (27 - OB_LEVER_BITS);
         int32_t u_epoch = (u[2] + u[3]) - (u[0] + u[1]);
         int32_t w_depth = w[0] + w[1] + w[2] + w[3];
         int32_t w_epoch = (w[2] + w[3]) - (w[0] + w[1]);
         int32_t w_both = (w[0] + w[2]) - (w[1] + w[3]);
-        loop->raw[0] += (u[0] + u[1]) + (u[2] + u[3]);
-        loop->raw[1] += u_epoch;
-        loop->raw[2] += (u[1] + u[2]) - (u[0] + u[3]);
-        loop->raw[3] += (int64_t)u_epoch * time;
-        loop->total[0] += w_depth;
-        loop->total[1] += w_epoch;
-        loop->total[2] += (w[1] + w[2]) - (w[0] + w[3]);
-        loop->total[3] += (int64_t)w_epoch * time;
-        loop->gram[0] += w_both;
-        loop->gram[1] += (int64_t)w_depth * time;
-        loop->gram[2] += (int64_t)w_both * time;
-        loop->gram[3] += ob_times(w_depth, time * time);
+        sums->raw[0] += (u[0] + u[1]) + (u[2] + u[3]);
+        sums->raw[1] += u_epoch;
+        sums->raw[2] += (u[1] + u[2]) - (u[0] + u[3]);
+        sums->raw[3] += (int64_t)u_epoch * time;
+        sums->total[0] += w_depth;
+        sums->total[1] += w_epoch;
+        sums->total[2] += (w[1] + w[2]) - (w[0] + w[3]);
+        sums->total[3] += (int64_t)w_epoch * time;
+        sums->gram[0] += w_both;
+        sums->gram[1] += (int64_t)w_depth * time;
+        sums->gram[2] += (int64_t)w_both * time;
+        sums->gram[3] += ob_times(w_depth, time * time);
     }
 }
 
-/* The paper's Gram-Schmidt (its equation for b_m) is a Cholesky factor of the vectors' products
- * under this star's weights. */
-static void orthonormalise(const ob_loop *loop, ob_real *y)
+/* The vectors' products, scaled so that the first one's square has GRAM_BITS at most. */
+static void scale_products(const ob_loop *loop, int32_t shift, int32_t (*gram)[4])
 {
-    ob_matrix gram;
+    /* A product, since a 64-bit shift by a variable may be a call into libgcc. */
+    int32_t scale = 0x100000 >> shift;
     for (int32_t m = 0; m < 4; m++) {
-        y[m] = ob_int64(loop->raw[m]);
-        gram.at[m][0] = ob_int64(loop->total[m]);
+        int32_t own = (int32_t)((loop->sums.gram[m] * scale) >> 20);
+        gram[m][0] = (int32_t)((loop->sums.total[m] * scale) >> 20);
+        gram[m][m] = gram[0][0];
+        gram[(m > 0) ? 3 : 2][ob_max(m, 1)] = own;
     }
-    ob_real weight = gram.at[0][0];
-    gram.at[1][1] = weight;
-    gram.at[2][2] = weight;
-    gram.at[2][1] = ob_int64(loop->gram[0]);
-    for (int32_t m = 1; m < 4; m++) {
-        gram.at[3][m] = ob_int64(loop->gram[m]);
+}
+
+/* The paper's Gram-Schmidt (its equation for b_m), under this star's weights. Each vector in turn is
+ * taken out of the later ones. `variance` is that of the data per unit weight. */
+static void orthonormalise(ob_loop *loop, ob_real variance, ob_real *y)
+{
+    int32_t shift = ob_max((ob_bits((uint32_t)(loop->sums.total[0] >> 4)) + 4) - GRAM_BITS, 0);
+    int32_t gram[4][4];
+    int64_t *raw = loop->sums.raw;
+    scale_products(loop, shift, gram);
+    raw[3] >>= OB_LEVER_BITS;
+    for (int32_t m = 0; m < 4; m++) {
+        gram[3][m] >>= (m < 3) ? OB_LEVER_BITS : (2 * OB_LEVER_BITS);
     }
-    ob_cholesky(&gram, 4);
-    ob_solve_lower(&gram, 4, y);
-    if (!loop->noise->detrend) {
-        /* The star's level was taken from the same data. That shortens the first vector alone. */
-        y[0] = ob_div(y[0], ob_sqrt(ob_sub(OB_WHOLE(1),
-                                           ob_div(weight, ob_int64(loop->noise->total_weight)))));
+    for (int32_t m = 0; m < 4; m++) {
+        /* What is left of a vector that the earlier ones hold is rounding. */
+        int32_t square = (gram[m][m] > ((gram[0][0] >> 11) + 4)) ? gram[m][m] : 0;
+        for (int32_t n = m + 1; (n < 4) && (square > 0); n++) {
+            int32_t share = (ob_clamp(gram[n][m], -0xFFFF, 0xFFFF) * 0x4000) / square;
+            raw[n] -= (raw[m] * share) >> 14;
+            for (int32_t k = m + 1; k <= n; k++) {
+                gram[n][k] -= (int32_t)(ob_times(share, gram[k][m]) >> 14);
+            }
+        }
+        if ((m == 0) && !loop->noise->detrend) {
+            /* The star's level was taken from the same data. That shortens this vector alone. */
+            square -= (square * (int32_t)(ob_share_of_weight(loop->noise, loop->sums.total[0]) >> 1)) >> 15;
+        }
+        y[m] = ob_div(ob_int64(raw[m]), ob_sqrt(ob_mul(ob_fixed(square, -shift), variance)));
     }
 }
 
@@ -123,14 +144,10 @@ static void orthonormalise(const ob_loop *loop, ob_real *y)
 static void look_up(ob_loop *loop)
 {
     ob_real y[4];
-    ob_real whole = ob_box_variance(loop->noise, loop->fiducial.width);
-    ob_real half = ob_box_variance(loop->noise, loop->fiducial.width >> 1);
-    ob_real unit = ob_div(OB_WHOLE(1), ob_sqrt(whole));
-    ob_real spread = ob_div(ob_max(ob_sub(ob_scale(half, 1), whole), whole), whole);
-    orthonormalise(loop, y);
-    for (int32_t m = 0; m < 4; m++) {
-        y[m] = ob_mul(y[m], unit);
-    }
+    int32_t whole = ob_relative_variance(loop->noise, loop->fiducial.width);
+    int32_t half = ob_relative_variance(loop->noise, loop->fiducial.width >> 1);
+    ob_real spread = ob_ratio(ob_max((2 * half) - whole, whole), whole);
+    orthonormalise(loop, ob_box_variance(loop->noise, loop->fiducial.width), y);
     loop->window.switched_off = loop->scan->switched_off;
     ob_open_window(&loop->window, &loop->band, y, spread, amplitude(loop),
                    &loop->work->comparisons);

@@ -5,6 +5,14 @@
 
 #include "scan.h"
 
+#define OB_LEVER_BITS 7 /* of a time from the middle, in half spans */
+
+/* See project(). */
+typedef struct {
+    int64_t raw[4], total[4], gram[4];
+    int32_t width; /* of the fiducial, in cells */
+} ob_projection;
+
 typedef struct {
     ob_box best;
     ob_real snr;   /* of the best; 0 if no template was scored */
@@ -20,7 +28,7 @@ typedef struct {
     ob_real least_y1; /* of a fiducial that is worth a visit */
     ob_band band;
     ob_box fiducial, trial;
-    int64_t raw[4], total[4], gram[4]; /* see project() */
+    ob_projection sums;
     ob_window window;
 } ob_loop;
 

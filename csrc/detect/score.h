@@ -8,7 +8,7 @@
 typedef struct ob_score ob_score;
 typedef int32_t ob_score_kernel(ob_score *score, int32_t from, int32_t to, void *extra);
 typedef struct {
-    ob_score_kernel *score_box, *pass_entries;
+    ob_score_kernel *score_box, *pass_entries, *project;
     ob_walk_kernels walk;
 } ob_score_kernels;
 

@@ -167,6 +167,15 @@ INLINE int64_t long_total(longs v)
     return _mm_cvtsi128_si64(_mm_add_epi64(sum, _mm_unpackhi_epi64(sum, sum)));
 }
 
+/* Adds long_total() of each of four to each of four numbers. */
+INLINE void add_four_totals(int64_t *to, const longs *v)
+{
+    __m256i low = _mm256_add_epi64(_mm256_unpacklo_epi64(RAW(v[0]), RAW(v[1])), _mm256_unpackhi_epi64(RAW(v[0]), RAW(v[1])));
+    __m256i high = _mm256_add_epi64(_mm256_unpacklo_epi64(RAW(v[2]), RAW(v[3])), _mm256_unpackhi_epi64(RAW(v[2]), RAW(v[3])));
+    longs four = (longs)_mm256_blend_epi32(low, high, 0xF0) + (longs)_mm256_permute2x128_si256(low, high, 0x21);
+    store(to, (lanes)((longs)load(to) + four));
+}
+
 INLINE wide multiply_unsigned(lanes a, lanes b)
 {
     return (wide){(longs)_mm256_mul_epu32(RAW(a), RAW(b)),

@@ -191,13 +191,13 @@ ob_noise_kernel ob_vector_find_level, ob_vector_flatten, ob_vector_subtract_tren
 ob_noise_kernel ob_vector_link_cells, ob_vector_find_pairs, ob_vector_fit_next_order,
     ob_vector_innovate, ob_vector_weigh_innovations, ob_vector_sum_filtered;
 ob_noise_kernel ob_vector_sum_patches, ob_vector_fit_amplitudes, ob_vector_subtract_wave;
-ob_noise_kernel ob_vector_pass_unfilled, ob_vector_average_blocks, ob_vector_fit_knots;
+ob_noise_kernel ob_vector_pass_unfilled, ob_vector_average_blocks, ob_vector_fit_knots, ob_vector_relax;
 ob_median_kernel ob_vector_median_size;
 ob_model_kernel ob_vector_pass_events, ob_vector_match_shape,
     ob_vector_fold_cells;
 ob_table_kernel ob_vector_clear_table, ob_vector_fill_boxes;
 ob_folding_kernel ob_vector_make_profiles, ob_vector_pass_rows;
-ob_score_kernel ob_vector_score_box, ob_vector_pass_entries;
+ob_score_kernel ob_vector_score_box, ob_vector_pass_entries, ob_vector_project;
 ob_walk_kernel ob_vector_lay_ticks;
 ob_fit_kernel ob_vector_add_cells;
 ob_fold_kernel ob_vector_score_phases;

@@ -137,6 +137,14 @@ INLINE int64_t wide_lane(const wide *v, int k) { return (int64_t)((k < 2) ? v->a
 
 INLINE int64_t long_total(longs v) { return (int64_t)(v[0] + v[1]); }
 
+INLINE void add_four_totals(int64_t *to, const longs *v)
+{
+    for (int k = 0; k < 4; k += 2) {
+        longs two = (longs)vpaddq_u64((uint64x2_t)v[k], (uint64x2_t)v[k + 1]);
+        store(&to[k], (lanes)((longs)load(&to[k]) + two));
+    }
+}
+
 INLINE wide multiply_unsigned(lanes a, lanes b)
 {
     return (wide){(longs)vmull_u32(vget_low_u32(UNSIGNED(a)), vget_low_u32(UNSIGNED(b))),

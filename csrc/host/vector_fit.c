@@ -77,7 +77,6 @@ INLINE void whiten(const ob_fit *fit, int32_t i, lanes data, const int32_t *basi
     for (int m = 0; m < PERIOD; m++) {
         white[m] = saturate(sum[m], 20, OB_BASIS_MAX) & data;
     }
-    white[PERIOD] = saturate(multiply(white[EPOCH], all(fit->lever)), 16, OB_BASIS_MAX);
 }
 
 /* Adds up each product's part above 8 bits. The bias keeps it positive for the shift. */
@@ -92,25 +91,36 @@ typedef struct {
     lanes white[OB_MAX_RANK], weight, innovation;
 } whitened;
 
-INLINE void add_products(ob_fit *fit, const whitened *cells, int32_t vectors)
+/* The sums of one parameter with the data, and with itself and those before it. */
+INLINE void add_row(int m, const whitened *cells, int32_t vectors, longs *along, longs *normal)
 {
-#pragma GCC unroll 5
-    for (int m = 0; m < OB_MAX_RANK; m++) {
-        longs along = {0}, normal[OB_MAX_RANK] = {{0}};
-        for (const whitened *v = cells; v < &cells[vectors]; v++) {
-            lanes weighted = ((v->white[m] * v->weight) + 512) >> 10;
-            along += coarse_products(v->white[m], v->innovation);
-#pragma GCC unroll 5
-            for (int n = 0; n <= m; n++) {
-                normal[n] += products(weighted, v->white[n]);
-            }
-        }
-        fit->right[m] += long_total(along);
+    for (const whitened *v = cells; v < &cells[vectors]; v++) {
+        lanes weighted = ((v->white[m] * v->weight) + 512) >> 10;
+        *along += coarse_products(v->white[m], v->innovation);
 #pragma GCC unroll 5
         for (int n = 0; n <= m; n++) {
+            normal[n] += products(weighted, v->white[n]);
+        }
+    }
+}
+
+INLINE void add_products(ob_fit *fit, const whitened *cells, int32_t vectors)
+{
+    longs along[OB_MAX_RANK] = {{0}};
+#pragma GCC unroll 5
+    for (int m = 0; m < OB_MAX_RANK; m++) {
+        longs normal[OB_MAX_RANK] = {{0}};
+        add_row(m, cells, vectors, &along[m], normal);
+        if (m >= 2) {
+            add_four_totals(fit->normal[m], normal);
+        }
+#pragma GCC unroll 2
+        for (int n = (m >= 2) ? 4 : 0; n <= m; n++) {
             fit->normal[m][n] += long_total(normal[n]);
         }
     }
+    add_four_totals(fit->right, along);
+    fit->right[PERIOD] += long_total(along[PERIOD]);
 }
 
 /* Does all the cells, so the history is its own: the last PAST values of each parameter in turn.
@@ -124,7 +134,8 @@ KERNEL int32_t ob_vector_add_cells(ob_fit *fit, int32_t from, int32_t to, void *
     lanes data[VECTORS], seen = {0}, at_edge = {0};
     int32_t vectors = ((to - from) + LANES - 1) / LANES, kept = 0;
     int32_t last = noise->grid->cells - LANES;
-    for (int k = 0; k < PAST; k += LANES) {
+    int32_t oldest = (PAST - noise->order) & -LANES;
+    for (int32_t k = oldest; k < PAST; k += LANES) {
         lanes known = counting(k) >= (PAST - fit->fresh);
         for (int m = 0; m < PERIOD; m++) {
             store(&basis[(m * STRIDE) + k], load(&history[(m * PAST) + k]) & known);
@@ -142,15 +153,25 @@ KERNEL int32_t ob_vector_add_cells(ob_fit *fit, int32_t from, int32_t to, void *
     for (int32_t v = 0; v < vectors; v++) {
         int32_t i = ob_min(from + (v * LANES), last);
         if (any(data[v])) {
-            whiten(fit, i, data[v], &basis[PAST + (i - from)], STRIDE, cells[kept].white);
+            const int32_t *own = &basis[PAST + (i - from)];
+            lanes *white = cells[kept].white;
+            if (noise->order > 0) {
+                whiten(fit, i, data[v], own, STRIDE, white);
+            }
+            for (int m = 0; (noise->order == 0) && (m < PERIOD); m++) {
+                white[m] = load(&own[m * STRIDE]) & data[v];
+            }
+            white[PERIOD] = saturate(multiply(white[EPOCH], all(fit->lever)), 16, OB_BASIS_MAX);
             cells[kept].weight = innovation_weight(noise, i, data[v]);
             cells[kept].innovation = load(&noise->innovation[i]) & data[v];
             kept++;
         }
     }
     add_products(fit, cells, kept);
-    for (int m = 0; m < PERIOD; m++) {
-        memcpy(&history[m * PAST], &basis[(m * STRIDE) + (to - from)], PAST * sizeof(int32_t));
+    for (int32_t k = oldest; k < PAST; k += LANES) {
+        for (int m = 0; m < PERIOD; m++) {
+            store(&history[(m * PAST) + k], load(&basis[(m * STRIDE) + (to - from) + k]));
+        }
     }
     fit->fresh += to - from;
     fit->seen = fit->seen || any(seen);

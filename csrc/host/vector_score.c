@@ -47,6 +47,57 @@ KERNEL int32_t ob_vector_pass_entries(ob_score *score, int32_t from, int32_t to,
     return k;
 }
 
+INLINE longs whole_sum(lanes v) { return products(v, all(1)); }
+
+/* A lane is an event. */
+KERNEL int32_t ob_vector_project(ob_score *score, int32_t from, int32_t to, void *extra)
+{
+    ob_projection *sums = extra;
+    const ob_noise_model *noise = score->noise;
+    int32_t cells = noise->grid->cells, width = sums->width, quarter = (width + 2) >> 2;
+    const int32_t edges[5] = {0, ob_min(quarter, width >> 1), width >> 1, width - quarter, width};
+    longs raw[4] = {{0}}, gram[4] = {{0}}, totals[4] = {{0}};
+    int32_t k = from;
+    for (; (k + 3) < to; k += LANES) {
+        lanes start = choose(counting(k) < to, load(&score->ticks[k]) >> 8, all(cells));
+        uint32_t at[5][LANES];
+        lanes u[5], w[5], unused;
+        for (int j = 0; j < 5; j++) {
+            store(at[j], clamp(start + edges[j], 0, cells));
+        }
+        __asm__("" : "+m"(at)); /* loads are cheaper than taking the lanes out one by one */
+        for (int j = 0; j < 5; j++) {
+            gather_pairs(noise->u_sum, at[j], &u[j], &unused);
+            gather_pairs(noise->weight_sum, at[j], &w[j], &unused);
+        }
+        for (int j = 0; j < 4; j++) {
+            u[j] = minus(u[j + 1], u[j]);
+            w[j] = minus(w[j + 1], w[j]);
+        }
+        lanes time = ((load(at[2]) - (cells / 2)) * (0x10000000 / cells)) >> (27 - OB_LEVER_BITS);
+        lanes u_epoch = (u[2] + u[3]) - (u[0] + u[1]), w_depth = w[0] + w[1] + w[2] + w[3];
+        lanes w_epoch = (w[2] + w[3]) - (w[0] + w[1]), w_both = (w[0] + w[2]) - (w[1] + w[3]);
+        raw[0] += whole_sum(u[0] + u[1] + u[2] + u[3]);
+        raw[1] += whole_sum(u_epoch);
+        raw[2] += whole_sum((u[1] + u[2]) - (u[0] + u[3]));
+        raw[3] += products(u_epoch, time);
+        totals[0] += whole_sum(w_depth);
+        totals[1] += whole_sum(w_epoch);
+        totals[2] += whole_sum((w[1] + w[2]) - (w[0] + w[3]));
+        totals[3] += products(w_epoch, time);
+        gram[0] += whole_sum(w_both);
+        gram[1] += products(w_depth, time);
+        gram[2] += products(w_both, time);
+        gram[3] += products(w_depth, time * time);
+    }
+    if (k > from) {
+        add_four_totals(sums->raw, raw);
+        add_four_totals(sums->total, totals);
+        add_four_totals(sums->gram, gram);
+    }
+    return ob_min(k, to);
+}
+
 /* The part of a box that lies before these ticks, as sum_box() takes it. */
 typedef struct {
     lanes sum, sum_part, weight, weight_part, softness;

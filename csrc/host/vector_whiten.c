@@ -258,6 +258,31 @@ KERNEL int32_t ob_vector_median_size(const ob_noise *n, int32_t from, int32_t to
     return to;
 }
 
+/* Does one cell, if it and all that depend on it are at the model's full order, whose gain is 1. */
+KERNEL int32_t ob_vector_relax(ob_noise *n, int32_t from, int32_t to, void *extra)
+{
+    int32_t order = n->model.order, *innovation = &n->innovation[from];
+    const int32_t *taps = ob_filter(&n->model, order);
+    longs slope = {0}, curvature = {0};
+    (void)extra;
+    if (((from + order + LANES) > n->grid->cells) || (n->age[from] != order) || (n->age[from + order] != order)
+        || ((n->curve.marks[from + order] & OB_LIVE) == 0U) || (n->model.gain[order] != 0x10000U)) {
+        return from;
+    }
+    for (int32_t j = 0; j <= order; j += LANES) {
+        lanes tap = load(&taps[j]) & (counting(j) <= order);
+        slope += products(tap, load(&innovation[j]));
+        curvature += products(tap, tap);
+    }
+    lanes move = all(ob_best_move(long_total(slope), long_total(curvature)));
+    for (int32_t j = 0; j <= order; j += LANES) {
+        wide change = multiply(load(&taps[j]) & (counting(j) <= order), move);
+        wide kept = add_wide(multiply(load(&innovation[j]), all(0x100000)), all_wide(0x7FFFFU));
+        store(&innovation[j], saturate((wide){kept.a - change.a, kept.b - change.b}, 20, OB_RESIDUAL_MAX));
+    }
+    return to;
+}
+
 KERNEL int32_t ob_vector_pass_unfilled(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
     int32_t i = from;

@@ -185,23 +185,24 @@ ob_real ob_sqrt(ob_real a)
     return (a > 0) ? normalise(0, fine, (exponent / 2) + 60) : 0;
 }
 
+static uint32_t high_word(uint32_t a, uint32_t b) { return (uint32_t)(((uint64_t)a * b) >> 32); }
+
+/* ln m = 2 (z + z^3 / 3 + z^5 / 5 ...), with z = (m - 1) / (m + 1), which is below 1/3. */
 ob_real ob_ln(ob_real a)
 {
-    /* Squaring a number between 1 and 2 shifts the next bit of its logarithm into view. */
-    uint32_t m = mantissa_of(a) << 7;
-    int32_t log2 = exponent_of(a) - 128;
-    for (int32_t i = 0; i < 23; i++) {
-        m = (uint32_t)(((uint64_t)m * m) >> 30);
-        log2 = (2 * log2) + (int32_t)(m >> 31);
-        m >>= m >> 31;
+    uint32_t m = mantissa_of(a);
+    uint32_t z = ob_divide((uint64_t)(m - LEADING_ONE) << 32, m + LEADING_ONE);
+    uint32_t square = high_word(z, z), series = 0U;
+    for (int32_t n = 13; n > 0; n -= 2) {
+        series = (0x80000000U / (uint32_t)n) + high_word(series, square);
     }
-    return (a > 0) ? ob_fixed((int64_t)log2 * LN2_Q30, 53) : 0;
+    return (a > 0) ? ob_fixed(ob_times(exponent_of(a) - 128, LN2_Q30) + high_word(series, z), 30) : 0;
 }
 
 ob_real ob_exp(ob_real a)
 {
     int64_t log2 = ((int64_t)ob_to_fixed(a, 24) * 1549082005) >> 22; /* by 1 / ln 2, to Q32 */
-    uint32_t rest = (uint32_t)(((uint64_t)(uint32_t)log2 * (uint32_t)LN2_Q30) >> 32);
+    uint32_t rest = high_word((uint32_t)log2, (uint32_t)LN2_Q30);
     uint32_t series = 0x40000000U;
     for (uint32_t n = 9U; n > 0U; n--) {
         series = 0x40000000U + ((uint32_t)(((uint64_t)series * rest) >> 30) / n);

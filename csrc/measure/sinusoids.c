@@ -11,16 +11,19 @@ typedef struct {
 } harmonic;
 
 /* A bin is below 2^51, and all of them together too. The wave is Q10. */
-static void project(const ob_phase_bin *bins, uint32_t step, harmonic *sums)
+static void project(const ob_phase_bin *bins, uint32_t k, harmonic *sums)
 {
+    /* Half a turn on, the wave is the same or its opposite. */
+    const ob_phase_bin *later = &bins[OB_PHASE_BINS / 2];
+    bool odd = (k % 2U) != 0U;
     for (uint32_t part = 0U; part < 2U; part++) {
-        uint32_t turn = (step / 2U) + ((part == 0U) ? OB_QUARTER_TURN : 0U);
+        uint32_t turn = (k * (BIN_TURN / 2U)) + ((part == 0U) ? OB_QUARTER_TURN : 0U);
         int64_t residual = 0, innovation = 0;
-        for (int32_t j = 0; j < OB_PHASE_BINS; j++) {
+        for (int32_t j = 0; j < (OB_PHASE_BINS / 2); j++) {
             int32_t wave = (ob_sine(turn) + 8) >> 4;
-            residual += bins[j].residual * wave;
-            innovation += bins[j].innovation * wave;
-            turn += step;
+            residual += (bins[j].residual + (odd ? -later[j].residual : later[j].residual)) * wave;
+            innovation += (bins[j].innovation + (odd ? -later[j].innovation : later[j].innovation)) * wave;
+            turn += k * BIN_TURN;
         }
         sums->residual[part] = ob_int64(residual);
         sums->innovation[part] = ob_int64(innovation);
@@ -46,7 +49,7 @@ static void report_sinusoid(const ob_sinusoids *waves, uint32_t transit_turn, ob
     found->square = ob_scale(ob_square(ob_div(ob_int64(level), deviation)), -1);
     for (uint32_t k = 1U; k <= (uint32_t)OB_SINUSOIDS; k++) {
         harmonic sums;
-        project(waves->bins, k * BIN_TURN, &sums);
+        project(waves->bins, k, &sums);
         ob_real amplitude = ob_div(length(sums.residual), weight);
         ob_real snr = ob_div(ob_scale(length(sums.innovation), -10), deviation);
         found->square = ob_add(found->square, (k <= 2U) ? ob_square(snr) : 0);

@@ -36,8 +36,7 @@ static void relax(ob_noise *n, int32_t i)
         slope += ob_times(weighted, innovation[j]);
         curvature += ob_times(weighted, tap);
     }
-    int32_t move =
-        ob_clamp(ob_to_fixed(ob_ratio64(slope, curvature), 20), -OB_RESIDUAL_MAX, OB_RESIDUAL_MAX);
+    int32_t move = ob_best_move(slope, curvature);
     for (int32_t j = i; j < end; j++) {
         int64_t change = (ob_times(taps[j - i], move) + 0x80000) >> 20;
         innovation[j] = ob_saturate(innovation[j] - change, OB_RESIDUAL_MAX);
@@ -59,7 +58,9 @@ bool ob_fill_gaps(ob_noise *n)
             i++;
         }
         if (i < end) {
-            relax(n, i);
+            if (OB_VECTOR_KERNEL(n, relax, i, i + 1, NULL) == i) {
+                relax(n, i);
+            }
             i++;
         }
         n->cursor = (i < n->grid->cells) ? i : 0;

@@ -29,6 +29,12 @@ void ob_bridge_gap(ob_noise *n, int32_t i);
 /* One past the last cell whose innovation depends on cell i. */
 int32_t ob_influence_end(const ob_noise *n, int32_t i);
 
+/* Of a bridged cell, to where the innovations that depend on it are smallest. */
+static inline int32_t ob_best_move(int64_t slope, int64_t curvature)
+{
+    return ob_clamp(ob_to_fixed(ob_ratio64(slope, curvature), 20), -OB_RESIDUAL_MAX, OB_RESIDUAL_MAX);
+}
+
 /* flares.c */
 bool ob_remove_flares(ob_noise *n);
 

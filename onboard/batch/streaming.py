@@ -25,7 +25,7 @@ from onboard.magnitudes import brightenings, in_doubt
 from onboard.results import Result
 from onboard.units import fluxunits
 
-BLOCK_SAMPLES = 2**17
+BLOCK_SAMPLES = 2**16
 """Samples in one call of the core: enough to hide Python's share, and few enough for the cache."""
 
 TASK_SAMPLES = 2**18
