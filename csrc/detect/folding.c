@@ -113,8 +113,8 @@ void ob_plan_folding(ob_folding *f, int32_t row)
     f->level = 0;
     f->block_end = f->rows.to;
     if (f->levels > 0) {
-        /* Over a block, a group's transits drift apart as a row's do between two rows. */
-        f->block = ob_max(((3 * f->transits) / 4) >> (f->levels * f->bits), 1);
+        /* Within a block, a group's transits stray by about half as much as a rotation rounds. */
+        f->block = ob_max(((5 * f->transits) / 4) >> (f->levels * f->bits), 1);
         f->blocks = -1;
         begin_block(f);
     }

@@ -107,7 +107,7 @@ static void set_limit(ob_scan *scan)
 /* The screen lets through a share of the cutoff: less with each level that blurs the transits. */
 static void plan_rows(ob_scan *scan)
 {
-    static const uint8_t shares[4] = {252U, 238U, 230U, 222U}; /* Q8 */
+    static const uint8_t shares[4] = {252U, 226U, 216U, 208U}; /* Q8 */
     ob_folding *f = &scan->folding;
     ob_plan_folding(f, f->row);
     int64_t frequency =
