@@ -94,7 +94,6 @@ static void begin(ob_search *s)
     fold->score = &s->score;
     fold->spread = &s->small.spread;
     fold->kernels = (s->kernels != NULL) ? &s->kernels->fold : NULL;
-    fold->squares = ob_from_words(s->shared[2]);
     fold->phase = 0;
     sinusoids->noise = noise;
     sinusoids->bins = s->small.phase_bins;

@@ -15,7 +15,6 @@
  *     spectrum         re, power          im
  *     timing                                                 river
  *     scan                                                   table.boxes, profiles
- *     fold                                                   squares
  *     harmonics        amplitudes.cosine  amplitudes.sine
  *     paper's recipe                                         y, sums
  */

@@ -4,7 +4,7 @@
 
 #define SNR_BITS 8
 
-enum { BEGIN, SCORE, COMPARE, SECONDARY };
+enum { BEGIN, SCORE, SECONDARY };
 
 ob_real ob_depth_scatter(ob_real squares, ob_real total, ob_real variance, int32_t events)
 {
@@ -20,10 +20,12 @@ static void begin(ob_fold *fold, const ob_box *box)
     if (!ob_is_lone(box) && (box->period > (2 * fold->start))) {
         ob_real steps = ob_ratio64(box->period - (2 * fold->start), fold->step);
         fold->phases =
-            ob_to_fixed(steps, 0) + 1; /* fewer than the cells, so `squares` holds them */
+            ob_to_fixed(steps, 0) + 1;
     }
     fold->first = box->epoch + fold->start;
-    fold->cursor = 0;
+    fold->near = ob_min(((int32_t)(fold->start >> 24) / (int32_t)(fold->step >> 24)) + 1, OB_NEAR_PHASES);
+    fold->top_square = -OB_INFINITY;
+    fold->earlier = 0;
     fold->independent = 0;
     fold->index = 0;
     fold->top = 0;
@@ -44,11 +46,22 @@ OB_OUT_OF_LINE static bool score_phase(ob_fold *fold, int32_t index, int32_t bar
     return ob_score_box(fold->score, &fold->secondary, bar);
 }
 
+/* The tertiary is the strongest dip that is clear of the secondary. */
 void ob_note_phase(ob_fold *fold, int32_t index, const ob_dip *dip)
 {
     ob_real square = ob_dip_square(fold->score->noise, dip, fold->secondary.width, OB_NO_BAR);
-    fold->squares[index] = square;
-    fold->top = (square > fold->squares[fold->top]) ? index : fold->top;
+    ob_real *oldest = &fold->recent[index % fold->near];
+    if (index >= fold->near) {
+        fold->earlier = ob_max(fold->earlier, *oldest);
+    }
+    *oldest = square;
+    if (square > fold->top_square) {
+        fold->top = index;
+        fold->top_square = square;
+        fold->tertiary = fold->earlier;
+    }
+    fold->tertiary = ((index - fold->top) >= fold->near) ? ob_max(fold->tertiary, square) : fold->tertiary;
+    fold->brightest = ob_max(fold->brightest, -square);
     if (dip->weight > 0) {
         ob_spread_count(fold->spread, 1 << SNR_BITS, ob_real_level(ob_abs(square)));
     }
@@ -72,31 +85,15 @@ static bool score_phases(ob_fold *fold)
     return j == fold->phases;
 }
 
-/* The strongest dip that is clear of the secondary, and the strongest brightening. */
-static bool compare(ob_fold *fold)
-{
-    ob_range r;
-    bool last = ob_sweep(&fold->cursor, fold->phases, OB_UNIT_CELLS, &r);
-    for (int32_t i = r.from; i < r.to; i++) {
-        if ((ob_magnitude(i - fold->top) * fold->step) > fold->start) {
-            fold->tertiary = ob_max(fold->tertiary, fold->squares[i]);
-        }
-        fold->brightest = ob_max(fold->brightest, -fold->squares[i]);
-    }
-    if (last) {
-        ob_real apart = ob_ratio64(fold->step, fold->secondary.width);
-        fold->independent = ob_to_fixed(ob_mul_int(apart, fold->spread->count), 0);
-        fold->noise = ob_scale(ob_sqrt(ob_spread_median(fold->spread)), -SNR_BITS);
-    }
-    return last;
-}
-
 /* A secondary eclipse is in every orbit. Another planet that drifts through this phase is not. */
 static bool measure_secondary(ob_fold *fold)
 {
     const ob_score *score = fold->score;
     bool finished = score_phase(fold, fold->top, OB_BY_EVENT);
     if (finished) {
+        ob_real apart = ob_ratio64(fold->step, fold->secondary.width);
+        fold->independent = ob_to_fixed(ob_mul_int(apart, fold->spread->count), 0);
+        fold->noise = ob_scale(ob_sqrt(ob_spread_median(fold->spread)), -SNR_BITS);
         ob_real total = ob_div(ob_square(ob_int64(score->dip.sum)), ob_int64(score->dip.weight));
         fold->snr = score->snr;
         fold->weight = score->dip.weight;
@@ -115,8 +112,6 @@ bool ob_survey_fold(ob_fold *fold, const ob_box *box)
         begin(fold, box);
     } else if (fold->phase == SCORE) {
         finished = score_phases(fold);
-    } else if (fold->phase == COMPARE) {
-        finished = compare(fold);
     } else {
         finished = measure_secondary(fold);
     }

@@ -110,6 +110,8 @@ void ob_report_fit(const ob_fit *fit, const ob_repeats *repeats, ob_candidate *c
 
 /* ---- The other phases ---- */
 
+#define OB_NEAR_PHASES 7 /* a quarter of a width apart, in just over one and a half */
+
 typedef struct ob_fold ob_fold;
 typedef int32_t ob_fold_kernel(ob_fold *fold, int32_t from, int32_t to, void *extra);
 typedef struct {
@@ -129,9 +131,11 @@ struct ob_fold {
     ob_score *score;
     ob_spread *spread;
     const ob_fold_kernels *kernels;
-    ob_real *squares; /* of each phase's S/N, with its sign */
 
-    int32_t phase, cursor, index, top;
+    int32_t phase, index, top;
+    int32_t near; /* phases so many apart, or more, are clear of each other */
+    /* Squared S/Ns, with their signs: the top's, the last `near`, and the largest before those. */
+    ob_real top_square, recent[OB_NEAR_PHASES], earlier;
     ob_time first, start, step; /* the first phase, its distance, and a whole number of ticks */
 };
 
