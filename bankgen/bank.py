@@ -16,7 +16,13 @@ from bankgen import layout
 from bankgen.atomic import write_atomically
 from bankgen.errors import BankError
 from bankgen.model import Floats
-from bankgen.workspace import reach_of, recipe_workspace_parts, whole_period, workspace_parts
+from bankgen.workspace import (
+    cut_workspace_parts,
+    reach_of,
+    recipe_workspace_parts,
+    whole_period,
+    workspace_parts,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,6 +112,27 @@ class Bank:
         return self._basics[0]
 
     @property
+    def cutting(self) -> layout.Cutting | None:
+        """How the long gaps of its times are left out of the workspace, if it has any."""
+        if self.version < layout.CUTTING_VERSION:
+            return None
+        start = self.nbytes - layout.CUTTING.size - layout.CRC_BYTES
+        return layout.Cutting(*layout.CUTTING.unpack_from(self.data, start))
+
+    def uncut(self) -> "Bank":
+        """The same bank with room for its whole span, for stars that have data in its gaps."""
+        if self.cutting is None:
+            return self
+        data = bytearray(self.data[: -layout.CUTTING.size - layout.CRC_BYTES])
+        header = np.frombuffer(data, layout.HEADER, 1)
+        header["version"], header["size"] = layout.CUTTING_VERSION - 1, len(data) + layout.CRC_BYTES
+        reach = reach_of(self.bands.tolist())
+        header["workspace"] = sum(
+            workspace_parts(self.cells, int(header["block"][0]), reach).values()
+        )
+        return Bank(bytes(data) + zlib.crc32(data).to_bytes(layout.CRC_BYTES, "little"))
+
+    @property
     def nbytes(self) -> int:
         return len(self.data)
 
@@ -117,15 +144,19 @@ class Bank:
             "header": layout.HEADER.itemsize,
             "bands": self.bands.nbytes,
             **(own or {"lists": int(self.header["entries"]) * layout.ENTRY.itemsize}),
+            **({"cutting": layout.CUTTING.size} if self.cutting else {}),
             "crc": layout.CRC_BYTES,
         }
 
     @property
     def workspace_parts(self) -> dict[str, int]:
         """Where the workspace's bytes go."""
+        block = int(self.header["block"])
         if self.ensemble == "random":
-            return recipe_workspace_parts(self.cells, int(self.header["block"]), self.templates)
-        return workspace_parts(self.cells, int(self.header["block"]), reach_of(self.bands.tolist()))
+            return recipe_workspace_parts(self.cells, block, self.templates)
+        if self.cutting:
+            return cut_workspace_parts(self.cells, block, self.bands.tolist(), self.cutting)
+        return workspace_parts(self.cells, block, reach_of(self.bands.tolist()))
 
     @property
     def workspace_bytes(self) -> int:
@@ -134,6 +165,7 @@ class Bank:
 
     @property
     def cells(self) -> int:
+        """Of the span, gaps included."""
         return self._basics[1]
 
     @property
@@ -246,8 +278,18 @@ class Bank:
         }
         in_range = all(low <= h[name] <= high for name, (low, high) in limits.items())
         if self.ensemble == "random":
-            return in_range and self._recipe_is_sound(h)
-        return in_range and self.nbytes == layout.bank_bytes(h["bands"], h["entries"])
+            return in_range and not self.cutting and self._recipe_is_sound(h)
+        size = layout.bank_bytes(h["bands"], h["entries"])
+        if self.cutting is None:
+            return in_range and self.nbytes == size
+        cells, most, shortest, kept = self.cutting
+        return (
+            in_range
+            and self.nbytes == size + layout.CUTTING.size
+            and 1 <= most <= layout.MAX_CUTS
+            and layout.LEAST_KEPT <= kept <= shortest <= layout.MAX_CELLS
+            and max(kept, h["cells"] // layout.MOST_SPAN_PER_CELL) <= cells <= h["cells"]
+        )
 
     def _recipe_is_sound(self, h: dict[str, Any]) -> bool:
         rest = self.nbytes - layout.bank_bytes(h["bands"], 0)

@@ -56,7 +56,9 @@ def build(
         fiducials: Of a random bank, 2 to 100. By default 100, or down to 25 to meet the budget.
         seed: Of a random bank's fiducials.
         cell: The length of a cell, for data that are in cells already. `ram` may lengthen it.
-        version: The newest format that the bank may have. Give 1 for a core that reads no other.
+        version: The newest format that the bank may have. Only format 3 leaves long gaps out of the
+            workspace, so give 2 for a flight core whose stars may have data there; and 1 for a core
+            that reads no other.
 
     Raises:
         BudgetError: No bank fits; names the smallest value that works.

@@ -14,13 +14,14 @@ import numpy as np
 
 from bankgen import layout, rows
 from bankgen.bank import Bank
+from bankgen.cutting import cutting_of
 from bankgen.errors import BudgetError
 from bankgen.grid import Grid, Outline
 from bankgen.lists import Territory, make_list, worst_loss
 from bankgen.model import solar_duration
 from bankgen.packing import pack
 from bankgen.rows import Band, Family
-from bankgen.workspace import Reach, reach_of, workspace_parts
+from bankgen.workspace import Reach, cut_workspace_parts, reach_of, workspace_parts
 
 DENSITY = (0.125, 25.0)
 """Mean stellar densities, in solar units: from a subgiant to a late M dwarf."""
@@ -59,19 +60,25 @@ class _Design(NamedTuple):
 
 
 def build(finest: Grid, budget: float, ram: float, version: int) -> Bank:
-    grid = finest if ram == math.inf else _fit_ram(finest, ram)
-    outline, cells, block = grid.outline, grid.cells, grid.block
-    has_room = ram == math.inf or _workspace(grid, fine=True) <= ram
+    cuts = version >= layout.CUTTING_VERSION
+    plain = min(version, layout.CUTTING_VERSION - 1)
+    grid = finest if ram == math.inf else _fit_ram(finest, ram, cuts)
+    outline, block = grid.outline, grid.block
+    cutting = cutting_of(grid) if cuts else None
+    tail = layout.CUTTING.pack(*cutting) if cutting else b""
+    has_room = ram == math.inf or _workspace(grid, cuts, fine=True) <= ram
     for plan in _plans(has_room):
-        design = _design(outline, plan, version)
-        if (size := layout.bank_bytes(design.bands, design.entries)) <= budget:
+        design = _design(outline, plan, plain)
+        if (size := layout.bank_bytes(design.bands, design.entries) + len(tail)) <= budget:
             return pack(
                 grid,
                 outline,
-                [design.body],
-                version=version,
+                [design.body, tail],
+                version=version if cutting else plain,
                 ensemble="covering",
-                workspace=_workspace_bytes(cells, block, design.reach),
+                workspace=_workspace(grid, cuts, plan.fine)
+                if cutting
+                else _workspace_bytes(grid.cells, block, design.reach),
                 block=block,
                 visits=design.visits,
                 bands=design.bands,
@@ -98,22 +105,24 @@ def _workspace_bytes(cells: int, block: int, reach: Reach) -> int:
     return sum(workspace_parts(cells, block, reach).values())
 
 
-def _workspace(grid: Grid, fine: bool) -> int:
+def _workspace(grid: Grid, cuts: bool, fine: bool) -> int:
     outline = grid.outline
     bands = [band for family in _families(outline, fine) for band in rows.bands(outline, family)]
+    if cuts and (cutting := cutting_of(grid)):
+        return sum(cut_workspace_parts(grid.cells, grid.block, bands, cutting).values())
     return _workspace_bytes(grid.cells, grid.block, reach_of(bands))
 
 
-def _fit_ram(finest: Grid, ram: float) -> Grid:
+def _fit_ram(finest: Grid, ram: float, cuts: bool) -> Grid:
     """The shortest cell that fits. Beyond the shortest solar transit a cell would drown it."""
-    if _workspace(finest, fine=False) <= ram:
+    if _workspace(finest, cuts, fine=False) <= ram:
         return finest
     cadence = min(finest.sampling.cadence, finest.cell_days)
     longest = min(solar_duration(finest.period_min_days), finest.period_min_days / 6)
     first = round(finest.cell_days / cadence)
     multiples = np.unique(np.floor(np.geomspace(first, max(longest / cadence, first), 24) + 1e-9))
     grids = [finest, *(finest._replace(cell_days=float(k) * cadence) for k in multiples[1:])]
-    needs = [_workspace(grid, fine=False) for grid in grids]
+    needs = [_workspace(grid, cuts, fine=False) for grid in grids]
     if min(needs) > ram:
         raise BudgetError("ram", int(ram), min(needs))
     return next(grid for grid, need in zip(grids, needs, strict=True) if need <= ram)

@@ -2,15 +2,18 @@
 
 import math
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 MAGIC = b"OBTB"
-VERSION = 2
-SORT_KEYS = {1: 0, 2: 1}
-"""The formats differ only in which of the four D a covering bank's lists are sorted on."""
+VERSION = 3
+SORT_KEYS = {1: 0, 2: 1, 3: 1}
+"""For each format, which of the four D a covering bank's lists are sorted on."""
+
+CUTTING_VERSION = 3
+"""The format of a bank that has a `Cutting`. Any other is written in the one before."""
 
 ENSEMBLES = ("covering", "random")
 
@@ -25,6 +28,9 @@ MAX_BYTES = 2**31 - 1
 MAX_TEMPLATES = 2**24
 MAX_RECIPE_BANDS = 256
 MAX_DEPTHS = 32
+MAX_CUTS = 32
+LEAST_KEPT = 512
+MOST_SPAN_PER_CELL = 64
 
 HEADER = np.dtype(
     [
@@ -67,6 +73,21 @@ BAND = np.dtype(
 )
 ENTRY = np.dtype([("d", "i1", 4), ("epoch", "i1"), ("drift", "i1"), ("duration", "<u2")])
 CRC_BYTES = 4
+
+
+class Cutting(NamedTuple):
+    """Which gaps are cut short in the core's memory. It stands before the CRC."""
+
+    cells: int
+    """That are stored."""
+    most: int
+    shortest: int
+    """The cells of a gap that is cut, at least."""
+    kept: int
+    """How many of them are stored."""
+
+
+CUTTING = struct.Struct("<4I")
 
 # The same records from plain numbers, in the order of their fields.
 pack_header = struct.Struct("<4s2H2I4d2Q7I4H2I").pack

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from bankgen.layout import Cutting
+
 STATE_BYTES = 12288
 LANES = 8
 RUN_GAP = 32
@@ -25,12 +27,34 @@ def reach_of(bands: Iterable[Sequence[int]]) -> Reach:
 
 def workspace_parts(cells: int, block: int, reach: Reach) -> dict[str, int]:
     """Bytes of each part of the workspace."""
-    table = 0
-    for width, stride, period in reach:
-        front = period + period // 64 + width + (LANES + 2) * stride + 8
-        table = max(table, ((front + cells) // stride + 1) * stride + front // stride + 1)
+    table = max(_table_size(cells, _front(*sizes), sizes[1]) for sizes in reach)
     # A row's sums stay in registers. The part keeps its name for programs that read it.
     return _parts(cells, block, {"scan table": _array(table, 4), "row sums": 0})
+
+
+def cut_workspace_parts(
+    span: int, block: int, bands: Iterable[Sequence[int]], cutting: Cutting
+) -> dict[str, int]:
+    """The same for a bank whose gaps are cut. Its table keeps a period of each."""
+    words = cutting.cells
+    for frequency, step, rows, width, stride, *_ in bands:
+        longest, shortest = whole_period(frequency), whole_period(frequency + (rows - 1) * step)
+        front = _front(width, stride, longest)
+        cells = min(cutting.cells + cutting.most * max(front - cutting.kept, 0), span)
+        reach, many = span + width, longest + 1 < span // 64
+        profiles = (reach // stride + 2 * (reach // max(shortest, 1))) // (3 if many else 2)
+        profiles += (14 if many else 4) * ((longest + 1) // stride + 2) + 96
+        words = max(words, (_table_size(cells, front, stride) + profiles + 1) // 2)
+    own = {"scan table": _array(words, 4), "row sums": 0, "cuts": _array(cutting.most, 8)}
+    return _parts(cutting.cells, block, own)
+
+
+def _front(width: int, stride: int, period: int) -> int:
+    return period + period // 64 + width + (LANES + 2) * stride + 8
+
+
+def _table_size(cells: int, front: int, stride: int) -> int:
+    return ((front + cells) // stride + 1) * stride + front // stride + 1
 
 
 def recipe_workspace_parts(cells: int, block: int, templates: int) -> dict[str, int]:

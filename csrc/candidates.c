@@ -15,7 +15,7 @@ static bool matters(const ob_search *s, const ob_candidate *c)
                  == (uint32_t)OB_FLAG_CENTROID_SHIFT;
     ob_real least = blend ? s->threshold : ob_lone_threshold(&s->noise.model, s->threshold);
     bool inside =
-        (c->epoch > -c->duration) && (c->epoch < ((s->grid.cells * OB_CELL) + c->duration));
+        (c->epoch > -c->duration) && (c->epoch < ((s->grid.span * OB_CELL) + c->duration));
     return (c->transits > 0U) && (c->depth > 0) && inside
            && ((c->verdict != OB_ARTEFACT) || (c->snr > ob_to_fixed(least, 16)));
 }

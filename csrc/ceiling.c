@@ -17,7 +17,7 @@ typedef struct {
 /* One fit of the noise model, and one search for outliers, which may stop at every cell. */
 static uint32_t conditioning(const sizes *z, bool detrend, bool clean)
 {
-    uint32_t trend = (2U * z->sweep) + ((uint32_t)(z->grid.cells / z->grid.block) / 4U) + 1U;
+    uint32_t trend = (2U * z->sweep) + ((uint32_t)(z->grid.span / z->grid.block) / 4U) + 1U;
     uint32_t patches = (z->cells / 8U) + 4U; /* two passes, of at least 16 cells to a unit */
     uint32_t fit = (3U * trend) + (z->sweep * (uint32_t)(13 + z->grid.order + OB_WIDTHS))
                    + (OB_FILL_SWEEPS * z->cells) + patches;

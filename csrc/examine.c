@@ -28,7 +28,7 @@ static bool is_own(const ob_search *s, const ob_event *event)
 {
     const ob_box *box = &s->signal.box;
     ob_box own;
-    ob_box_of_event(event, &own);
+    ob_box_of_event(&s->ingest.cells, event, &own);
     ob_time time = own.epoch - ob_shift_near(&s->signal.shifts, own.epoch);
     return ob_is_on_ephemeris(time, box->epoch, box->period, box->width + own.width);
 }
@@ -48,10 +48,11 @@ static int32_t other_events(const ob_search *s)
 static bool is_secondary(const ob_search *s, const ob_event *event)
 {
     const ob_fold *fold = &s->room.measure.fold;
+    int32_t start = event->cells.from + ob_skipped(&s->ingest.cells, event->cells.from);
     return ob_has_second_series(fold)
            && (ob_square(fold->snr) > ob_add(event->square, OB_WHOLE(OB_EVENT_SNR * OB_EVENT_SNR)))
-           && ob_is_on_ephemeris(event->cells.from * OB_CELL, fold->secondary.epoch,
-                                 s->signal.box.period, 2 * s->signal.box.width);
+           && ob_is_on_ephemeris(start * OB_CELL, fold->secondary.epoch, s->signal.box.period,
+                                 2 * s->signal.box.width);
 }
 
 /* Listed events were measured under a model that they all spoilt, so they compare with each other.
@@ -208,7 +209,7 @@ static bool compare_shapes(ob_search *s)
         ob_event_at(&s->noise.model, repeats->top_time[k], s->room.measure.fit.model.box.width,
                     &event);
         ob_box box;
-        ob_box_of_event(&event, &box);
+        ob_box_of_event(&s->ingest.cells, &event, &box);
         finished = ob_compare_shapes(&s->small.shape, &s->noise.model, &box, NULL, event.square);
         s->signal.is_glitch = s->signal.is_glitch || (finished && ob_is_glitch(&s->small.shape));
     }

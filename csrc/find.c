@@ -76,7 +76,7 @@ ob_stage ob_take_event(ob_search *s)
     for (int32_t k = s->events.count - 1; k >= 0; k--) {
         const ob_event *listed = &s->events.event[k];
         if ((listed->cells.from < event.cells.to) && (event.cells.from < listed->cells.to)) {
-            ob_box_of_event(listed, &s->rounds.event);
+            ob_box_of_event(&s->ingest.cells, listed, &s->rounds.event);
         }
     }
     measure_event(s, &event);
@@ -93,7 +93,7 @@ ob_stage ob_take_lone(ob_search *s, ob_stage otherwise)
     if ((s->events.count > 0) && (s->events.event[0].square >= rounds->lone_square)
         && (rounds->lone_rounds < OB_MOST_LONE)) {
         rounds->lone_rounds++;
-        ob_box_of_event(&s->events.event[0], &rounds->event);
+        ob_box_of_event(&s->ingest.cells, &s->events.event[0], &rounds->event);
         next = ob_take_event(s);
     }
     return next;
@@ -107,7 +107,7 @@ static ob_stage find_twin(ob_search *s)
     ob_stage next = OB_STAGE_REFINE;
     if (rounds->index < s->events.count) {
         ob_box pair;
-        ob_box_of_event(&s->events.event[rounds->index], &pair);
+        ob_box_of_event(&s->ingest.cells, &s->events.event[rounds->index], &pair);
         pair.period = (pair.epoch > rounds->event.epoch) ? (pair.epoch - rounds->event.epoch)
                                                          : (rounds->event.epoch - pair.epoch);
         pair.width = (pair.width + rounds->event.width) >> 1;
@@ -167,7 +167,7 @@ static ob_stage turn_to_events(ob_search *s)
 static bool was_tried(const ob_search *s, const ob_box *box)
 {
     ob_real period = ob_int64(box->period);
-    ob_real near = ob_mul(period, ob_div_int(ob_fixed(box->width, 29), s->grid.cells));
+    ob_real near = ob_mul(period, ob_div_int(ob_fixed(box->width, 29), s->grid.span));
     bool tried = false;
     for (int32_t k = 0; k < s->rounds.tried; k++) {
         tried = tried || (ob_abs(ob_sub(period, s->rounds.tried_period[k])) < near);

@@ -15,7 +15,9 @@
  *
  * Compile with -DOB_COVERING_ONLY to leave out the paper's own recipe, which is for comparison and
  * not for flight. A random bank is then of an unknown ensemble. Compile with -DOB_NO_ANCILLARY to
- * leave out regressors and centroids, which ob_attach() then refuses.
+ * leave out regressors and centroids, which ob_attach() then refuses. Compile with -DOB_NO_CUTS to
+ * leave out what stores sectors that lie far apart without their gaps. A bank of format 3 is then
+ * too new.
  *
  * Later versions add fields at the end of a struct and values at the end of an enum. Fill
  * ob_options with ob_default_options() and zero an ob_star before you set its fields.
@@ -32,7 +34,7 @@ extern "C" {
 #endif
 
 #define OB_VERSION 0x000200  /* of this library: major, minor and patch, a byte each */
-#define OB_BANK_VERSION 2    /* the newest bank format that this core reads */
+#define OB_BANK_VERSION 3    /* the newest bank format that this core reads */
 #define OB_MAX_PLANETS 16    /* the largest ob_options.max_planets */
 #define OB_MAX_CANDIDATES 24 /* planets and binaries, and eight rejected signals */
 #define OB_MAX_ALIASES 7     /* other periods that a candidate lists */
@@ -42,19 +44,20 @@ extern "C" {
 
 typedef enum {
     OB_OK = 0,
-    OB_BUSY = 1,                /* call again */
-    OB_ERR_ARGUMENT = 2,        /* a null pointer, or an option out of range */
-    OB_ERR_BANK_MAGIC = 3,      /* these bytes are not a bank */
-    OB_ERR_BANK_VERSION = 4,    /* a bank of a newer format or of an unknown ensemble */
-    OB_ERR_BANK_TRUNCATED = 5,  /* fewer bytes than the header promises */
-    OB_ERR_BANK_CRC = 6,        /* the bytes have changed since the bank was made */
-    OB_ERR_BANK_INVALID = 7,    /* the CRC holds, but a field is out of range */
-    OB_ERR_MEMORY = 8,          /* less memory than ob_workspace_size() */
-    OB_ERR_ALIGNMENT = 9,       /* the memory is not aligned to 8 bytes */
-    OB_ERR_NOT_STARTED = 10,    /* ob_step() before ob_start() */
-    OB_ERR_SAMPLE_ORDER = 11,   /* a sample is earlier than the one before it */
-    OB_ERR_SAMPLE_SPAN = 12,    /* a sample lies beyond the bank's last cell */
-    OB_ERR_TOO_FEW_SAMPLES = 13 /* fewer than OB_MIN_CELLS cells hold data */
+    OB_BUSY = 1,                 /* call again */
+    OB_ERR_ARGUMENT = 2,         /* a null pointer, or an option out of range */
+    OB_ERR_BANK_MAGIC = 3,       /* these bytes are not a bank */
+    OB_ERR_BANK_VERSION = 4,     /* a bank of a newer format or of an unknown ensemble */
+    OB_ERR_BANK_TRUNCATED = 5,   /* fewer bytes than the header promises */
+    OB_ERR_BANK_CRC = 6,         /* the bytes have changed since the bank was made */
+    OB_ERR_BANK_INVALID = 7,     /* the CRC holds, but a field is out of range */
+    OB_ERR_MEMORY = 8,           /* less memory than ob_workspace_size() */
+    OB_ERR_ALIGNMENT = 9,        /* the memory is not aligned to 8 bytes */
+    OB_ERR_NOT_STARTED = 10,     /* ob_step() before ob_start() */
+    OB_ERR_SAMPLE_ORDER = 11,    /* a sample is earlier than the one before it */
+    OB_ERR_SAMPLE_SPAN = 12,     /* a sample lies beyond the bank's last cell */
+    OB_ERR_TOO_FEW_SAMPLES = 13, /* fewer than OB_MIN_CELLS cells hold data */
+    OB_ERR_SAMPLE_GAPS = 14 /* the star lacks the long gaps that a bank of format 3 counts on */
 } ob_status;
 
 typedef int64_t ob_time; /* cells, 32 fractional bits */

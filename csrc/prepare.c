@@ -172,7 +172,7 @@ static int32_t judge_shape(ob_search *s)
     const ob_event *event = &s->room.events.found;
     int32_t next = SHAPE;
     ob_box box;
-    ob_box_of_event(event, &box);
+    ob_box_of_event(&s->ingest.cells, event, &box);
     if (ob_compare_shapes(&s->small.shape, &s->noise.model, &box, NULL, event->square)) {
         next = EVENTS;
         if (ob_is_echo(&s->small.shape, event)) {

@@ -141,7 +141,7 @@ static ob_stage run_stage(ob_search *s)
     if (s->stage == OB_STAGE_INGEST) {
         bool finished = ((s->phase == 0) || (ob_attached(s) == NULL))
                             ? ob_run_ingest(&s->ingest)
-                            : ob_bin_vectors(&s->regress->vectors, &s->grid, &s->ingest.star);
+                            : ob_bin_vectors(&s->regress->vectors, &s->ingest);
         next = ob_advance(&s->phase, finished, (ob_attached(s) != NULL) ? 1 : 0)
                    ? OB_STAGE_CONDITION
                    : OB_STAGE_INGEST;

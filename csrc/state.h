@@ -123,7 +123,7 @@ typedef struct {
     int32_t *dimming, *residual;
     void *shared[3]; /* see the table of lifetimes in workspace.c */
     int32_t *knots;
-    ob_range *runs;
+    ob_range *runs, *cuts;
     uint16_t *base_weight, *weight;
     uint8_t *marks, *age;
     int8_t *offset;

@@ -18,6 +18,7 @@ const char *ob_status_text(ob_status status)
                                 "the samples are not in order of time\0"
                                 "a sample lies beyond the bank's span\0"
                                 "too few cells hold data\0"
+                                "the samples lack the bank's gaps\0"
                                 "unknown status";
     size_t at = 0U, start = 0U;
     uint32_t passed = 0U;

@@ -40,8 +40,8 @@ static uint32_t lay_out(const ob_bank *bank, uint8_t *memory, ob_arrays *cell)
 {
     ob_grid grid;
     arena a;
-    uint32_t cells = bank->cells;
     ob_read_grid(bank->bytes, &grid);
+    uint32_t cells = (uint32_t)grid.cells;
     a.memory = memory;
     a.used = STATE_BYTES;
     cell->dimming = take(&a, cells, 4U);
@@ -51,6 +51,7 @@ static uint32_t lay_out(const ob_bank *bank, uint8_t *memory, ob_arrays *cell)
     cell->shared[2] = take(&a, bank->table_words, 4U);
     cell->knots = take(&a, (cells / (uint32_t)grid.block) + 3U, 4U);
     cell->runs = take(&a, (cells / OB_RUN_GAP) + 1U, 8U);
+    cell->cuts = OB_HAS_CUTS ? take(&a, (uint32_t)grid.cutting.most, 8U) : NULL;
     cell->base_weight = take(&a, cells, 2U);
     cell->weight = take(&a, cells, 2U);
     cell->marks = take(&a, cells, 1U);
@@ -77,6 +78,8 @@ static void connect_ingest(ob_search *s, const ob_arrays *a)
     in->list.cell = a->shared[2];
     in->runs = a->runs;
     in->offset = a->offset;
+    in->cuts = a->cuts;
+    in->cells.cuts = a->cuts;
     in->cells.runs = a->runs;
     in->cells.offset = a->offset;
 }

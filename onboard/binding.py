@@ -57,17 +57,26 @@ class Core(Workspace):
     def search(
         self, timeline: Timeline, samples: Samples, options: Options, budget: int = SLICE
     ) -> list[Result]:
-        """Every star of `samples`, in slices of `budget` work units."""
+        """Every star of `samples`, in slices of `budget` work units. One that has data in the
+        bank's gaps gets a workspace for the whole span."""
         statuses, results, timings = self._run(timeline, samples, options, budget)
         inputs = samples.ancillary.names if samples.ancillary else None
         data, found = ffi.buffer(results), []
+        uncut: list[Result] = []
         scales = samples.depth_unit.tolist(), samples.is_fraction.tolist()
         radii = samples.star_radii(options.star_radius)
         for k, (status, *own) in enumerate(zip(statuses, timings, *scales, radii, strict=True)):
-            if status:
+            if status == lib.OB_ERR_SAMPLE_GAPS:
+                uncut = uncut or Core(self._source.uncut()).search(
+                    timeline, samples, options, budget
+                )
+                found.append(uncut[k])
+            elif status:
                 found.append(_failure(status))
             else:
-                correction = _correction(results[k].correction, inputs, timeline) if inputs else None
+                correction = (
+                    _correction(results[k].correction, inputs, timeline) if inputs else None
+                )
                 found.append(_result(data, k * _RESULT_BYTES, timeline, own, correction))
         return found
 

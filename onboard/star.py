@@ -66,7 +66,7 @@ class Star:
         if not self._has_ancillary():
             return self.flux
         timeline, samples = self.for_core()
-        taken = Workspace(self.bank).correction(timeline, samples, self.options)
+        taken = Workspace(self.bank.uncut()).correction(timeline, samples, self.options)
         cells = (self.curve.time - timeline.origin) / self.bank.cadence
         held = np.flatnonzero(np.isfinite(taken))
         if len(held) == 0:
@@ -77,7 +77,7 @@ class Star:
     def first_round(self) -> tuple[Floats, Periodogram]:
         """The core's trend at each sample, and its periodogram. This runs the first scan again."""
         timeline, samples = self.for_core()
-        trend, periods, snr = Workspace(self.bank).trace(timeline, samples, self.options)
+        trend, periods, snr = Workspace(self.bank.uncut()).trace(timeline, samples, self.options)
         known = np.flatnonzero(np.isfinite(trend))
         level = np.ones(len(self.flux))
         if len(known):

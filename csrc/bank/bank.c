@@ -6,6 +6,9 @@
 #define BAND_BYTES 32U
 #define CRC_BYTES 4U
 #define RECIPE_BYTES 16U
+#define CUTTING_BYTES 16U
+#define CUTTING_VERSION 3U
+#define MOST_CUTS 32U
 #define UNIT_BYTES 256U
 #define MAX_STRIDE 128 /* keeps the scan's division by multiplication exact */
 
@@ -28,6 +31,7 @@ enum {
     AT_ENTRIES = 100,
     AT_COARSE = 104
 };
+enum { CUT_CELLS = 0, CUT_MOST = 4, CUT_SHORTEST = 8, CUT_KEPT = 12 };
 enum {
     BAND_STEP = 8,
     BAND_ROWS = 16,
@@ -49,11 +53,30 @@ static const uint8_t *band_at(const uint8_t *bytes, uint32_t index)
     return &bytes[HEADER_BYTES + (index * BAND_BYTES)];
 }
 
+static bool has_cutting(const uint8_t *bytes)
+{
+    return OB_HAS_CUTS && (u16(&bytes[AT_VERSION]) >= CUTTING_VERSION);
+}
+
+static const uint8_t *cutting_of(const uint8_t *bytes)
+{
+    return &bytes[ob_u32(&bytes[AT_SIZE]) - (CUTTING_BYTES + CRC_BYTES)];
+}
+
 void ob_read_grid(const uint8_t *bytes, ob_grid *grid)
 {
     grid->period_min = (ob_time)u64(&bytes[AT_PERIOD_MIN]);
     grid->period_max = (ob_time)u64(&bytes[AT_PERIOD_MAX]);
-    grid->cells = (int32_t)ob_u32(&bytes[AT_CELLS]);
+    grid->span = (int32_t)ob_u32(&bytes[AT_CELLS]);
+    grid->cells = grid->span;
+    grid->cutting.most = 0;
+    if (has_cutting(bytes)) {
+        const uint8_t *cutting = cutting_of(bytes);
+        grid->cells = (int32_t)ob_u32(&cutting[CUT_CELLS]);
+        grid->cutting.most = (int32_t)ob_u32(&cutting[CUT_MOST]);
+        grid->cutting.shortest = (int32_t)ob_u32(&cutting[CUT_SHORTEST]);
+        grid->cutting.kept = (int32_t)ob_u32(&cutting[CUT_KEPT]);
+    }
     grid->day = (int32_t)ob_u32(&bytes[AT_DAY]);
     grid->solar = (ob_q16)ob_u32(&bytes[AT_SOLAR]);
     grid->shortest = (ob_q16)ob_u32(&bytes[AT_SHORTEST]);
@@ -114,6 +137,38 @@ OB_OUT_OF_LINE int32_t ob_table_size(const ob_band *band, int32_t cells)
     return (ob_table_columns(band, cells) * band->stride) + (band->front / band->stride) + 1;
 }
 
+/* With cuts the table is short, but the profiles of fast folding still follow the span. A level has
+ * two entries for each stride and a flag for each period, over the transits in a group: at least 4,
+ * or 8 if there are over 64. Only then are there more levels, each an eighth of the one before. */
+static int32_t profile_room(const ob_band *band, int32_t span)
+{
+    int32_t longest = ob_cell_of(ob_row_period(band, 0)) + 1;
+    int32_t shortest = ob_max(ob_cell_of(ob_row_period(band, band->rows - 1)), 1);
+    int32_t reach = span + band->width;
+    bool many = longest < (span / 64);
+    return (((reach / band->stride) + (2 * (reach / shortest))) / (many ? 3 : 2))
+           + ((many ? 14 : 4) * ((longest / band->stride) + 2)) + 96;
+}
+
+/* Without cuts, half of each word is for the table, and half for the profiles. */
+static int32_t table_words(const uint8_t *bytes, const ob_band *band)
+{
+    int32_t span = (int32_t)ob_u32(&bytes[AT_CELLS]);
+    int32_t words = ob_table_size(band, span);
+    if (ob_is_random(bytes)) {
+        words = ob_max((3 * (int32_t)ob_u32(&bytes[AT_ENTRIES])) + (4 * OB_MAX_VISITS), span);
+    } else if (has_cutting(bytes)) {
+        ob_grid grid;
+        ob_read_grid(bytes, &grid);
+        int32_t entries =
+            ob_table_size(band, ob_table_cells(&grid, band)) + profile_room(band, span);
+        words = ob_max((entries + 1) / 2, grid.cells);
+    } else {
+        /* as above */
+    }
+    return words;
+}
+
 /* A field of 2 or 4 bytes, and its range. */
 typedef struct {
     uint8_t offset, bytes, low;
@@ -148,6 +203,19 @@ static bool recipe_is_sound(const uint8_t *b, uint32_t start, uint32_t end)
     return sound;
 }
 
+/* Half of what is kept holds any work unit's cells, and the stored cells hold a wave's knots. */
+static bool cutting_is_sound(const uint8_t *b)
+{
+    static const field_range ranges[] = {{CUT_MOST, 4U, 1U, MOST_CUTS},
+                                         {CUT_SHORTEST, 4U, 1U, OB_MAX_CELLS}};
+    const uint8_t *cutting = cutting_of(b);
+    uint32_t span = ob_u32(&b[AT_CELLS]), cells = ob_u32(&cutting[CUT_CELLS]);
+    uint32_t kept = ob_u32(&cutting[CUT_KEPT]);
+    return !ob_is_random(b) && are_within(cutting, ranges, sizeof(ranges) / sizeof(ranges[0]))
+           && (kept >= (2U * (uint32_t)OB_UNIT_CELLS)) && (kept <= ob_u32(&cutting[CUT_SHORTEST]))
+           && (kept <= cells) && (cells <= span) && (cells >= (span / 64U));
+}
+
 static bool header_is_sound(const uint8_t *b)
 {
     static const field_range ranges[] = {
@@ -163,12 +231,14 @@ static bool header_is_sound(const uint8_t *b)
         {AT_VISITS, 2U, 1U, OB_MAX_VISITS},
         {AT_COARSE, 4U, 1U, 0xFFFFU}};
     uint32_t cells = ob_u32(&b[AT_CELLS]), end = ob_u32(&b[AT_SIZE]) - CRC_BYTES;
+    end -= has_cutting(b) ? CUTTING_BYTES : 0U;
     uint32_t start = HEADER_BYTES + (u16(&b[AT_BANDS]) * BAND_BYTES);
     bool filled = ob_is_random(b)
                       ? recipe_is_sound(b, start, end)
                       : ((start + ((uint64_t)ob_u32(&b[AT_ENTRIES]) * OB_ENTRY_BYTES)) == end);
     uint64_t longest = u64(&b[AT_PERIOD_MAX]);
-    return filled && are_within(b, ranges, sizeof(ranges) / sizeof(ranges[0]))
+    return filled && (!has_cutting(b) || cutting_is_sound(b))
+           && are_within(b, ranges, sizeof(ranges) / sizeof(ranges[0]))
            && (longest <= ((uint64_t)cells << 32)) && (u64(&b[AT_PERIOD_MIN]) <= longest)
            && (ob_u32(&b[AT_SHORTEST]) <= ob_u32(&b[AT_LONGEST]))
            && (ob_u32(&b[AT_COARSE]) <= u16(&b[AT_BANDS]));
@@ -206,7 +276,8 @@ void ob_bank_check_begin(ob_bank_check *check, const void *bytes, size_t size)
             status = OB_ERR_BANK_MAGIC;
         } else if (size < (size_t)AT_CELLS) {
             status = OB_ERR_BANK_TRUNCATED;
-        } else if (u16(&b[AT_VERSION]) > (uint32_t)OB_BANK_VERSION) {
+        } else if (u16(&b[AT_VERSION])
+                   > (OB_HAS_CUTS ? (uint32_t)OB_BANK_VERSION : (CUTTING_VERSION - 1U))) {
             status = OB_ERR_BANK_VERSION;
         } else if ((size < ob_u32(&b[AT_SIZE]))
                    || (ob_u32(&b[AT_SIZE]) < (HEADER_BYTES + CRC_BYTES))) {
@@ -288,13 +359,8 @@ static ob_status check_band(ob_bank_check *c)
             }
             before = key;
         }
-        /* Half of each word is for the table, and half for the profiles of fast folding. */
-        int32_t table = ob_table_size(&band, (int32_t)c->bank.cells);
-        if (random) {
-            table = ob_max((3 * (int32_t)ob_u32(&c->bank.bytes[AT_ENTRIES])) + (4 * OB_MAX_VISITS),
-                           (int32_t)c->bank.cells);
-        }
-        c->bank.table_words = (uint32_t)ob_max((int32_t)c->bank.table_words, table);
+        c->bank.table_words =
+            (uint32_t)ob_max((int32_t)c->bank.table_words, table_words(c->bank.bytes, &band));
         c->entry = (end < band.count) ? end : 0U;
         c->band += (end < band.count) ? 0U : 1U;
         if ((status == OB_BUSY) && (c->band == u16(&c->bank.bytes[AT_BANDS]))) {

@@ -59,6 +59,14 @@ void ob_read_grid(const uint8_t *bytes, ob_grid *grid);
 void ob_read_band(const uint8_t *bytes, int32_t index, ob_band *band);
 ob_time ob_row_period(const ob_band *band, int32_t row);
 
+/* The cells that the scan's table covers. Of a gap that is cut, it keeps as much as `front`. */
+static inline int32_t ob_table_cells(const ob_grid *grid, const ob_band *band)
+{
+    int32_t more =
+        ob_may_cut(grid) ? (grid->cutting.most * ob_max(band->front - grid->cutting.kept, 0)) : 0;
+    return ob_may_cut(grid) ? ob_min(grid->cells + more, grid->span) : grid->span;
+}
+
 /* The scan's table has `stride` lines of this many boxes. */
 static inline int32_t ob_table_columns(const ob_band *band, int32_t cells)
 {

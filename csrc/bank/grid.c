@@ -33,7 +33,7 @@ ob_time ob_fraction_of(ob_time period, int32_t count)
 
 void ob_drift(const ob_grid *grid, ob_box *box, ob_time shift)
 {
-    int32_t cells = grid->cells;
+    int32_t cells = grid->span;
     int32_t stretch =
         ob_saturate(((shift >> 16) * (0x40000000 / cells)) >> 15, 0x10000000); /* Q30 */
     box->epoch += (((box->epoch >> 24) - (cells * 128)) * stretch) >> 6;
@@ -50,7 +50,7 @@ ob_time ob_first_event(const ob_box *box, ob_time reach)
 ob_real ob_solar_duration(const ob_grid *grid, ob_time period)
 {
     ob_real month = ob_mul_int(OB_WHOLE(LONE_DAYS), grid->day);
-    ob_real cells = ob_min(ob_fixed(period, 32), ob_max(ob_int(grid->cells), month));
+    ob_real cells = ob_min(ob_fixed(period, 32), ob_max(ob_int(grid->span), month));
     return ob_mul(ob_fixed(grid->solar, 16), ob_exp(ob_div(ob_ln(cells), OB_WHOLE(3))));
 }
 

@@ -12,9 +12,25 @@
 #define OB_MAX_WIDTH 1024 /* cells in the widest box */
 #define OB_MAX_ORDER 24   /* of the noise model */
 
+/* Constant, so that the compiler drops the cuts from a build that leaves them out. */
+#ifdef OB_NO_CUTS
+#define OB_HAS_CUTS false
+#else
+#define OB_HAS_CUTS true
+#endif
+
+/* Which gaps are cut short in memory: see ingest/cuts.h. */
+typedef struct {
+    int32_t most;     /* how many. 0 before format 3 */
+    int32_t shortest; /* the cells of a gap that is cut, at least */
+    int32_t kept;     /* and how many of them are stored */
+} ob_cutting;
+
 typedef struct {
     ob_time period_min, period_max;
-    int32_t cells;
+    int32_t span;  /* cells of time */
+    int32_t cells; /* that are stored: as many, unless gaps are cut */
+    ob_cutting cutting;
     int32_t day;     /* cells in a day */
     ob_q16 solar;    /* a central transit of the Sun lasts solar * period^(1/3), in cells */
     ob_q16 shortest; /* the range of durations, as multiples of that */
@@ -47,6 +63,11 @@ typedef struct {
 
 static inline int32_t ob_cell_of(ob_time t) { return (int32_t)(t >> 32); }
 
+static inline bool ob_may_cut(const ob_grid *grid)
+{
+    return OB_HAS_CUTS && (grid->cutting.most > 0);
+}
+
 /* Field by field: an assignment of the whole could become a call to memcpy. */
 void ob_set_box(ob_box *to, const ob_box *from);
 
@@ -76,7 +97,7 @@ static inline ob_time ob_shortest_period(const ob_grid *grid)
 {
     return ob_clamp64(grid->period_min >> 1, 3 * OB_CELL, grid->period_min);
 }
-static inline ob_time ob_longest_period(const ob_grid *grid) { return grid->cells * OB_CELL; }
+static inline ob_time ob_longest_period(const ob_grid *grid) { return grid->span * OB_CELL; }
 
 /* Whether the box's period is within those limits, and holds four of its widths. */
 bool ob_is_possible(const ob_grid *grid, const ob_box *box);

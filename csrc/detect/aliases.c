@@ -24,7 +24,7 @@ void ob_begin_aliases(ob_aliases *a, ob_score *score, const ob_box *box)
 static bool split(ob_aliases *a, const ob_box *box)
 {
     const ob_noise_model *noise = a->score->noise;
-    ob_time end = (noise->grid->cells * OB_CELL) + box->width;
+    ob_time end = (noise->grid->span * OB_CELL) + box->width;
     for (int32_t n = 0; (n < OB_UNIT_DIPS) && (a->at < end); n++) {
         ob_dip dip;
         ob_clear_dip(&dip);

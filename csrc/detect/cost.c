@@ -3,8 +3,8 @@
 
 uint32_t ob_walk_ceiling(const ob_grid *grid, ob_time period, int32_t reach)
 {
-    int32_t events = ((grid->cells + (2 * reach) + 8) / ob_cell_of(period)) + 2;
-    int32_t runs = (grid->cells / OB_RUN_GAP) + 1;
+    int32_t events = ((grid->span + (2 * reach) + 8) / ob_cell_of(period)) + 2;
+    int32_t runs = (grid->span / OB_RUN_GAP) + 1;
     return (uint32_t)((events / OB_UNIT_EVENTS) + (runs / OB_UNIT_EVENTS) + 2);
 }
 
@@ -15,10 +15,10 @@ static uint64_t scanning(const ob_grid *grid, const ob_band *band)
     ob_time shortest = ob_row_period(band, band->rows - 1);
     uint32_t columns = (uint32_t)(ob_cell_of(ob_row_period(band, 0)) / band->stride) + 2U;
     uint32_t pieces = (columns / OB_UNIT_FIDUCIALS) + 1U;
-    uint32_t profiles = (uint32_t)(((grid->cells + band->width) / ob_cell_of(shortest)) / 3) + 2U;
-    uint32_t runs = (uint32_t)(grid->cells / OB_RUN_GAP) + 1U;
-    uint32_t boxes = (uint32_t)grid->cells + (runs * (uint32_t)band->width);
-    uint32_t table = ((uint32_t)ob_table_size(band, grid->cells) / OB_UNIT_BOXES) + 2U
+    uint32_t profiles = (uint32_t)(((grid->span + band->width) / ob_cell_of(shortest)) / 3) + 2U;
+    uint32_t runs = (uint32_t)(grid->span / OB_RUN_GAP) + 1U;
+    uint32_t boxes = (uint32_t)grid->span + (runs * (uint32_t)band->width);
+    uint32_t table = ((uint32_t)ob_table_size(band, grid->span) / OB_UNIT_BOXES) + 2U
                      + (2U * ((boxes / OB_UNIT_BOXES) + runs));
     uint64_t row = ((uint64_t)(profiles + 1U) * pieces) + 1U
                    + ((uint64_t)columns * (1U + ob_walk_ceiling(grid, shortest, band->width)));

@@ -23,8 +23,9 @@ static int32_t tick_of(const ob_noise_model *noise, ob_time time)
 
 void ob_add_dip(const ob_noise_model *noise, ob_time centre, ob_time width, ob_dip *dip)
 {
-    int32_t from = tick_of(noise, centre - (width >> 1));
-    int32_t to = tick_of(noise, centre + (width >> 1));
+    ob_time place = ob_place_time(noise->cells, centre);
+    int32_t from = tick_of(noise, place - (width >> 1));
+    int32_t to = tick_of(noise, place + (width >> 1));
     dip->sum += (int32_t)(sum_before(noise->u_sum, to) - sum_before(noise->u_sum, from));
     dip->weight +=
         (int32_t)(sum_before(noise->weight_sum, to) - sum_before(noise->weight_sum, from));
@@ -63,7 +64,8 @@ static int64_t variance_of(const ob_noise_model *noise, const ob_dip *dip, ob_ti
     uint32_t weight = ((dip->weight >> 32) == 0) ? (uint32_t)dip->weight : UINT32_MAX;
     int64_t whole, less = dip->softness;
     if (noise->detrend) {
-        /* In red noise the variance lies in the edges, so a box mostly in a gap counts as narrow. */
+        /* In red noise the variance lies in the edges, so a box mostly in a gap counts as narrow.
+         */
         ob_time held = (ob_time)weight * (OB_CELL / OB_UNIT_WEIGHT);
         int32_t relative = ob_relative_variance(noise, width);
         relative = (held < width) ? ob_max(relative, ob_relative_variance(noise, held)) : relative;
@@ -86,7 +88,8 @@ ob_real ob_dip_square(const ob_noise_model *noise, const ob_dip *dip, ob_time wi
                      && (ob_times(sum, sum) < (ob_times((int32_t)variance, bar) >> 8));
         if (!loses) {
             ob_real size = ob_int64(dip->sum);
-            square = ob_div(ob_mul(size, ob_abs(size)), ob_mul(ob_fixed(variance, 8), noise->box[0]));
+            square =
+                ob_div(ob_mul(size, ob_abs(size)), ob_mul(ob_fixed(variance, 8), noise->box[0]));
         }
     }
     return square;

@@ -23,8 +23,9 @@ static void measure(const ob_noise_model *noise, ob_event *event, int32_t bar)
     event->square = ob_dip_square(noise, &dip, (c->to - c->from) * OB_CELL, bar);
 }
 
-void ob_event_at(const ob_noise_model *noise, ob_time centre, ob_time width, ob_event *event)
+void ob_event_at(const ob_noise_model *noise, ob_time time, ob_time width, ob_event *event)
 {
+    ob_time centre = ob_place_time(noise->cells, time);
     int32_t cells = noise->grid->cells;
     event->cells.from = ob_clamp(ob_cell_of(centre - ((width - OB_CELL) / 2)), 0, cells - 1);
     event->cells.to = ob_clamp(ob_cell_of(centre + ((width + OB_CELL) >> 1)), event->cells.from + 1,

@@ -38,14 +38,15 @@ ob_event_status ob_next_event(ob_events *events);
 
 void ob_list_event(ob_event_list *list, const ob_event *event);
 
-static inline void ob_box_of_event(const ob_event *event, ob_box *box)
+static inline void ob_box_of_event(const ob_cells *cells, const ob_event *event, ob_box *box)
 {
-    box->epoch = (event->cells.from + event->cells.to) * (OB_CELL / 2);
+    int32_t skipped = ob_skipped(cells, (event->cells.from + event->cells.to) / 2);
+    box->epoch = (event->cells.from + event->cells.to + (2 * skipped)) * (OB_CELL / 2);
     box->period = OB_ONCE;
     box->width = (event->cells.to - event->cells.from) * OB_CELL;
 }
 
 /* The whole cells nearest to a box at this time, and their S/N. */
-void ob_event_at(const ob_noise_model *noise, ob_time centre, ob_time width, ob_event *event);
+void ob_event_at(const ob_noise_model *noise, ob_time time, ob_time width, ob_event *event);
 
 #endif

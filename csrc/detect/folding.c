@@ -11,7 +11,7 @@
 static void set_period(ob_folding *f, ob_time period, int64_t frequency)
 {
     const ob_table *table = f->table;
-    int32_t cells = table->noise->grid->cells;
+    int32_t cells = table->noise->grid->span;
     int32_t rate = (int32_t)(frequency >> 17) + 1; /* Q31 */
     f->period = period;
     f->first = -1 - (int32_t)(ob_times((cells / 2) + table->width, rate) >> 31);
@@ -100,7 +100,7 @@ void ob_plan_folding(ob_folding *f, int32_t row)
     f->rows.to = row + more + 1;
     f->row = row;
     f->column = 0;
-    f->is_sparse = (2 * f->table->noise->cells->covered) < f->table->noise->grid->cells;
+    f->is_sparse = (2 * f->table->noise->cells->covered) < f->table->noise->grid->span;
     set_period(f, ob_invert(lowest), lowest + (more * band->step));
     plan_levels(f);
     int32_t terms = ((f->transits - 1) >> (f->levels * f->bits)) + 1;

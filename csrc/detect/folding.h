@@ -78,7 +78,7 @@ int32_t ob_row_terms(const ob_folding *f, const int16_t **terms, int32_t *column
 /* The tick at which this transit of a row's first fiducial starts. It is rounded to a cell. */
 static inline uint32_t ob_transit_tick(const ob_folding *f, ob_time period, int32_t transit)
 {
-    int32_t middle = f->table->noise->grid->cells / 2;
+    int32_t middle = f->table->noise->grid->span / 2;
     return (uint32_t)((middle * 256) + 128) + (uint32_t)((transit * period) >> 24);
 }
 
@@ -87,7 +87,8 @@ static inline int32_t ob_profile_size(const ob_folding *f) { return (2 * f->bins
 /* The bin after the piece in hand. A profile's pieces are made from its last to its first. */
 static inline int32_t ob_piece_end(const ob_folding *f)
 {
-    return ob_min((((f->bins - 1) / OB_UNIT_FIDUCIALS) + 1 - f->piece) * OB_UNIT_FIDUCIALS, f->bins);
+    return ob_min((((f->bins - 1) / OB_UNIT_FIDUCIALS) + 1 - f->piece) * OB_UNIT_FIDUCIALS,
+                  f->bins);
 }
 
 #endif

@@ -59,7 +59,7 @@ static void project(ob_loop *loop)
 {
     int32_t cells = loop->noise->grid->cells, width = loop->band.width;
     int32_t quarter = (width + 2) >> 2;
-    int32_t slope = 0x10000000 / cells;
+    int32_t span = loop->noise->grid->span, slope = 0x10000000 / span;
     int32_t count = ob_walk_take(&loop->score->walk, loop->noise->cells, loop->score->ticks);
     ob_projection *sums = &loop->sums;
     sums->width = width;
@@ -76,7 +76,8 @@ static void project(ob_loop *loop)
             w[j] =
                 (int32_t)(loop->noise->weight_sum[edge[j + 1]] - loop->noise->weight_sum[edge[j]]);
         }
-        int32_t time = ((edge[2] - (cells / 2)) * slope) >> (27 - OB_LEVER_BITS);
+        int32_t time = (((edge[2] + ob_skipped(loop->noise->cells, edge[2])) - (span / 2)) * slope)
+                       >> (27 - OB_LEVER_BITS);
         int32_t u_epoch = (u[2] + u[3]) - (u[0] + u[1]);
         int32_t w_depth = w[0] + w[1] + w[2] + w[3];
         int32_t w_epoch = (w[2] + w[3]) - (w[0] + w[1]);
@@ -109,8 +110,8 @@ static void scale_products(const ob_loop *loop, int32_t shift, int32_t (*gram)[4
     }
 }
 
-/* The paper's Gram-Schmidt (its equation for b_m), under this star's weights. Each vector in turn is
- * taken out of the later ones. `variance` is that of the data per unit weight. */
+/* The paper's Gram-Schmidt (its equation for b_m), under this star's weights. Each vector in turn
+ * is taken out of the later ones. `variance` is that of the data per unit weight. */
 static void orthonormalise(ob_loop *loop, ob_real variance, ob_real *y)
 {
     int32_t shift = ob_max((ob_bits((uint32_t)(loop->sums.total[0] >> 4)) + 4) - GRAM_BITS, 0);
@@ -133,7 +134,9 @@ static void orthonormalise(ob_loop *loop, ob_real variance, ob_real *y)
         }
         if ((m == 0) && !loop->noise->detrend) {
             /* The star's level was taken from the same data. That shortens this vector alone. */
-            square -= (square * (int32_t)(ob_share_of_weight(loop->noise, loop->sums.total[0]) >> 1)) >> 15;
+            square -=
+                (square * (int32_t)(ob_share_of_weight(loop->noise, loop->sums.total[0]) >> 1))
+                >> 15;
         }
         y[m] = ob_div(ob_int64(raw[m]), ob_sqrt(ob_mul(ob_fixed(square, -shift), variance)));
     }

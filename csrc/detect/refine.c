@@ -31,7 +31,7 @@ static void make_move(ob_refine *refine)
     const ob_box *box = &refine->box;
     const int8_t *move = moves[refine->move / 2];
     ob_time step = ((refine->move % 2) == 0) ? (refine->step >> 1) : -(refine->step >> 1);
-    ob_time span = refine->noise->grid->cells * OB_CELL;
+    ob_time span = refine->noise->grid->span * OB_CELL;
     refine->trial.epoch = ob_clamp64(box->epoch + (move[0] * step), -span, 2 * span);
     refine->trial.width =
         ob_clamp64(box->width + (move[1] * step), refine->narrowest, refine->widest);

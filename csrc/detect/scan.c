@@ -100,8 +100,8 @@ static bool begin_band(ob_scan *scan)
 
 static void set_limit(ob_scan *scan)
 {
-    scan->folding.limit =
-        ob_clamp(ob_to_fixed(ob_add(ob_mul(scan->cutoff, scan->gain), scan->offset), 0), 0, INT16_MAX);
+    scan->folding.limit = ob_clamp(
+        ob_to_fixed(ob_add(ob_mul(scan->cutoff, scan->gain), scan->offset), 0), 0, INT16_MAX);
 }
 
 /* The screen lets through a share of the cutoff: less with each level that blurs the transits. */
@@ -129,8 +129,7 @@ static void place_box(const ob_scan *scan, const ob_band *band, int32_t row, int
 {
     box->period = ob_row_period(band, row);
     box->width = band->width * OB_CELL;
-    box->epoch =
-        (((scan->grid->cells / 2) + (column * band->stride)) * OB_CELL) + (box->width >> 1);
+    box->epoch = (((scan->grid->span / 2) + (column * band->stride)) * OB_CELL) + (box->width >> 1);
 }
 
 void ob_fiducial_box(const ob_scan *scan, int32_t k, ob_box *box)

@@ -71,7 +71,8 @@ bool ob_score_box(ob_score *score, const ob_box *box, int32_t bar)
     score->dip.softness += (int64_t)totals.softness;
     score->active = !score->walk.done;
     if (!score->active) {
-        ob_real square = ob_dip_square(score->noise, &score->dip, box->width, ob_max(bar, OB_NO_BAR));
+        ob_real square =
+            ob_dip_square(score->noise, &score->dip, box->width, ob_max(bar, OB_NO_BAR));
         ob_real size = (square != 0) ? ob_sqrt(ob_abs(square)) : 0;
         score->snr = (square < 0) ? -size : size;
     }

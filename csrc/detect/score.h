@@ -40,7 +40,8 @@ void ob_reset_score(ob_score *score);
 
 #define OB_BY_EVENT (-1) /* as OB_NO_BAR, and the events are looked at one by one too */
 
-/* A task. The box is 1 to OB_MAX_WIDTH cells wide. Below the bar of dip.h, its S/N is given as 0. */
+/* A task. The box is 1 to OB_MAX_WIDTH cells wide. Below the bar of dip.h, its S/N is given as 0.
+ */
 bool ob_score_box(ob_score *score, const ob_box *box, int32_t bar);
 
 #endif

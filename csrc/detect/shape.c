@@ -125,13 +125,15 @@ bool ob_compare_shapes(ob_shape *shape, const ob_noise_model *noise, const ob_bo
     }
     if (shape->end == 0) {
         ob_time shift = (shifts != NULL) ? ob_shift_near(shifts, shape->time) : 0;
-        lay_out(shape, noise, shape->time + shift, ob_clamp_width(box->width));
+        lay_out(shape, noise, ob_place_time(noise->cells, shape->time + shift),
+                ob_clamp_width(box->width));
     }
     add_cells(shape, noise);
     if (shape->cell >= shape->end) {
         shape->end = 0;
-        shape->time += box->period * stride(noise, box, square);
-        if (ob_cell_of(shape->time) >= noise->grid->cells) {
+        shape->time =
+            ob_next_stored(noise->cells, shape->time, box->period * stride(noise, box, square));
+        if (ob_cell_of(shape->time) >= noise->grid->span) {
             close_template(shape, square);
             begin_template(shape, box);
             done = (shape->index == (ob_is_lone(box) ? OB_SHAPES : FOLDED_SHAPES))

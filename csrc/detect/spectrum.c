@@ -17,8 +17,11 @@ enum { CHOOSE, LOAD, TRANSFORM, ADD, PEAKS };
 void ob_begin_spectrum(ob_spectrum *s, const ob_noise_model *noise, bool whitened, int32_t *re,
                        int32_t *im)
 {
+    /* Where gaps are cut, the stored cells may take more transforms than their number suggests. */
+    bool is_cut = ob_is_cut(noise->cells);
     int32_t cells = noise->grid->cells;
-    int32_t longest = ob_clamp(LONGEST_DAYS * noise->grid->day, OB_MIN_CELLS, cells);
+    int32_t longest =
+        ob_clamp(LONGEST_DAYS * noise->grid->day, OB_MIN_CELLS, is_cut ? ((2 * cells) / 3) : cells);
     s->bits = ob_min(ob_bits((uint32_t)longest) - 1, OB_SPECTRUM_BITS);
     int32_t size = 1 << s->bits;
     s->noise = noise;
@@ -26,9 +29,9 @@ void ob_begin_spectrum(ob_spectrum *s, const ob_noise_model *noise, bool whitene
     s->re = re;
     s->im = im;
     /* With no room behind the transform there is only one, and the power takes its place. */
-    s->power = ob_from_words(&re[(cells > (2 * size)) ? size : 0]);
+    s->power = ob_from_words(&re[(is_cut || (cells > (2 * size))) ? size : 0]);
     s->bins = size / 2;
-    s->length = ob_min(size, (cells + 1) / 2);
+    s->length = ob_min(size, ((is_cut ? noise->grid->span : cells) + 1) / 2);
     s->segments = 0;
     s->lines = 0;
     s->total = 0;
@@ -39,28 +42,33 @@ void ob_begin_spectrum(ob_spectrum *s, const ob_noise_model *noise, bool whitene
     s->start[1] = -s->length;
 }
 
-/* The first cell from `from` that is in a run, or the grid's end. */
+static int32_t time_of(const ob_cells *cells, int32_t place)
+{
+    return place + ob_skipped(cells, place);
+}
+
+/* The first time from `from` that is in a run, or the span's end. */
 static int32_t next_data(ob_spectrum *s, int32_t from)
 {
     const ob_cells *cells = s->noise->cells;
-    while ((s->run < cells->run_count) && (cells->runs[s->run].to <= from)) {
+    while ((s->run < cells->run_count) && (time_of(cells, cells->runs[s->run].to) <= from)) {
         s->run++;
     }
-    return (s->run < cells->run_count) ? ob_max(cells->runs[s->run].from, from)
-                                       : s->noise->grid->cells;
+    return (s->run < cells->run_count) ? ob_max(time_of(cells, cells->runs[s->run].from), from)
+                                       : s->noise->grid->span;
 }
 
 static int32_t choose_stretches(ob_spectrum *s)
 {
     s->start[0] = next_data(s, s->start[1] + s->length);
     s->start[1] = next_data(s, s->start[0] + s->length);
-    return (s->start[0] < s->noise->grid->cells) ? LOAD : PEAKS;
+    return (s->start[0] < s->noise->grid->span) ? LOAD : PEAKS;
 }
 
 static int32_t value_at(const ob_spectrum *s, int32_t part, int32_t j)
 {
     const ob_noise_model *noise = s->noise;
-    int32_t i = s->start[part] + j;
+    int32_t i = ob_place(noise->cells, s->start[part] + j);
     int32_t value = 0;
     if ((j < s->length) && (i < noise->grid->cells) && ob_has_data(noise, i)) {
         value = s->whitened ? noise->innovation[i] : (noise->residual[i] / 8);
@@ -133,7 +141,7 @@ static bool add_power(ob_spectrum *s)
         s->total = ob_add(s->total, power);
     }
     if (last) {
-        s->segments += (s->start[1] < s->noise->grid->cells) ? 2 : 1;
+        s->segments += (s->start[1] < s->noise->grid->span) ? 2 : 1;
     }
     return last;
 }

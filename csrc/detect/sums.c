@@ -6,9 +6,9 @@
 /* Whether any of the cells from this one holds data. */
 static bool meets_data(const ob_noise_model *noise, int32_t cell, int32_t reach)
 {
-    return (reach > OB_WIDE_REACH)
-           || (noise->weight_sum[ob_max(cell, 0)]
-               != noise->weight_sum[ob_min(cell + reach, noise->grid->cells)]);
+    int32_t from = ob_clamp(ob_place(noise->cells, cell), 0, noise->grid->cells);
+    int32_t to = ob_min(ob_place(noise->cells, cell + reach), noise->grid->cells);
+    return (reach > OB_WIDE_REACH) || (noise->weight_sum[from] != noise->weight_sum[to]);
 }
 
 /* The table at `count` transits, less those that are known to meet no data. */
@@ -18,15 +18,16 @@ static int32_t table_terms(const ob_folding *f, ob_time period, int32_t first, i
     const ob_table *table = f->table;
     int32_t reach = f->reach;
     bool is_sparse = f->is_sparse;
-    uint32_t starts = (uint32_t)((table->noise->grid->cells + reach) - 1);
+    uint32_t starts = (uint32_t)((table->cells + reach) - 1);
     uint32_t step = (uint32_t)(period >> 24);
     uint32_t tick = ob_transit_tick(f, period, first);
     int32_t taken = 0;
     OB_ASSERT(count <= OB_MOST_TERMS);
     for (int32_t k = 0; k < count; k++) {
-        int32_t cell = (int32_t)tick >> 8;
+        int32_t time = (int32_t)tick >> 8;
+        int32_t cell = ob_table_cell(table, time);
         if (((uint32_t)((cell + reach) - 1) < starts)
-            && (!is_sparse || meets_data(table->noise, cell, reach))) {
+            && (!is_sparse || meets_data(table->noise, time, reach))) {
             terms[taken] = &table->boxes[ob_table_index(table, cell)];
             taken++;
         }
@@ -45,7 +46,8 @@ static int32_t profile_terms(const ob_folding *f, uint32_t first_turn, uint32_t 
     int32_t taken = 0;
     OB_ASSERT((to - from) <= OB_MOST_TERMS);
     for (int32_t k = from; k < to; k++) {
-        terms[taken] = &profile[1U + (uint32_t)(((uint64_t)(turn & 0xFFFF0000U) * (uint32_t)f->bins) >> 32)];
+        terms[taken] =
+            &profile[1U + (uint32_t)(((uint64_t)(turn & 0xFFFF0000U) * (uint32_t)f->bins) >> 32)];
         taken += profile[0];
         profile = &profile[size];
         turn += per_term;

@@ -16,7 +16,8 @@ void ob_reset_table(ob_table *table)
 
 void ob_begin_table(ob_table *table, const ob_band *band, ob_real noise, ob_real slope)
 {
-    int32_t cells = table->noise->grid->cells;
+    int32_t cells = ob_table_cells(table->noise->grid, band);
+    table->cells = cells;
     table->width = band->width;
     table->front = band->front;
     table->stride = band->stride;
@@ -80,7 +81,8 @@ static void fill_boxes(ob_table *table, int32_t from, int32_t to)
     scale.half = ((int32_t)1 << table->shift) / 2;
     scale.peak = table->peak;
     for (int32_t first = from; first < ob_min(from + stride, to); first++) {
-        int16_t *box = &table->boxes[ob_table_index(table, first)];
+        int16_t *box =
+            &table->boxes[ob_table_index(table, first + (OB_HAS_CUTS ? table->lead : 0))];
         int32_t i = first;
         while (i < to) {
             int32_t a = ob_max(i, 0);
@@ -106,6 +108,7 @@ static bool fill_table(ob_table *table)
     int32_t from = (run->from - table->width) + 1;
     ob_range r;
     bool done = false;
+    table->lead = ob_table_cell(table, run->from + ob_skipped(cells, run->from)) - run->from;
     bool last = ob_sweep(&table->cursor, run->to - from, OB_UNIT_BOXES, &r);
     if (OB_VECTOR_KERNEL(table, fill_boxes, from + r.from, from + r.to, NULL) < (from + r.to)) {
         fill_boxes(table, from + r.from, from + r.to);

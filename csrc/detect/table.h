@@ -28,6 +28,8 @@ struct ob_table {
     const ob_table_kernels *kernels;
 
     int32_t width, front, stride, columns, size;
+    int32_t cells;    /* that it covers */
+    int32_t lead;     /* from a place in the run in hand to its cell in the table */
     uint32_t inverse; /* 2^31 / stride + 1: divides exactly while (i + front) * stride < 2^31 */
     int32_t wrap;     /* stride * columns - 1 */
                       /* A box is (S - ((W >> weight_shift) * slope >> OB_SLOPE_BITS)) >> shift. */
@@ -39,11 +41,12 @@ struct ob_table {
 /* Before a scan's first table. */
 void ob_reset_table(ob_table *table);
 
-/* Whether the table in hand can be folded for this band. */
+/* Whether the table in hand can be folded for this band. With cuts there is room only for a band's
+ * own. */
 static inline bool ob_table_serves(const ob_table *table, const ob_band *band)
 {
     return (band->width == table->width) && (band->stride == table->stride)
-           && (band->front <= table->front);
+           && (band->front <= table->front) && !ob_may_cut(table->noise->grid);
 }
 
 /* Lays the table out for a band. `noise` is the standard deviation of a full box's S. */
@@ -62,6 +65,14 @@ static inline int32_t ob_over_stride(const ob_table *table, int32_t cells)
 {
     OB_ASSERT(cells >= 0);
     return (int32_t)(((uint64_t)(2U * (uint32_t)cells) * table->inverse) >> 32);
+}
+
+/* The table's cell for this time. Of a gap that is cut it keeps `front` cells, so that a transit of
+ * a whole row meets the data on one side at most. */
+static inline int32_t ob_table_cell(const ob_table *table, int32_t time)
+{
+    const ob_cells *cells = table->noise->cells;
+    return ob_is_cut(cells) ? (time - ob_left_out(cells, time, 0, table->front)) : time;
 }
 
 static inline int32_t ob_table_index(const ob_table *table, int32_t cell)

@@ -33,18 +33,18 @@ static const int32_t amplitudes[OB_TIMING_AMPLITUDES] = {19, 35, 58, 96};
 
 static int32_t events_in_span(const ob_grid *grid, const ob_box *box)
 {
-    return ob_to_fixed(ob_div(ob_int(grid->cells), ob_fixed(box->period, 32)), 0);
+    return ob_to_fixed(ob_div(ob_int(grid->span), ob_fixed(box->period, 32)), 0);
 }
 
 int32_t ob_faint_peaks(const ob_grid *grid)
 {
-    return ob_has_room_to_wander(grid) ? (grid->cells / (FEWEST_DAYS * grid->day)) : 0;
+    return ob_has_room_to_wander(grid) ? (grid->span / (FEWEST_DAYS * grid->day)) : 0;
 }
 
 bool ob_has_room_to_wander(const ob_grid *grid)
 {
     return (grid->cells >= (OB_RIVER_ROWS * OB_RIVER_COLUMNS))
-           && (grid->cells > (FEWEST_DAYS * grid->day));
+           && (grid->span > (FEWEST_DAYS * grid->day));
 }
 
 /* Moving events smear into a box that is far wider than each. */
@@ -108,8 +108,7 @@ static bool score_shifted(ob_timing *t)
 {
     bool last = sum_shifted(t, 0, t->events, 0);
     if (last) {
-        t->trial_square =
-            ob_dip_square(t->noise, &t->dip, t->shifts->box.width, OB_ANY_DIP);
+        t->trial_square = ob_dip_square(t->noise, &t->dip, t->shifts->box.width, OB_ANY_DIP);
     }
     return last;
 }
@@ -220,7 +219,7 @@ static bool try_paths(ob_timing *t)
         int32_t fastest = ob_min(t->rows - 3, OB_TIMING_FREQUENCIES - 1);
         if (t->faint) {
             const ob_grid *grid = t->noise->grid;
-            fastest = ob_min(fastest, ((5 * grid->cells) / (FASTEST_DAYS * grid->day)) - 2);
+            fastest = ob_min(fastest, ((5 * grid->span) / (FASTEST_DAYS * grid->day)) - 2);
             t->angle += (t->amplitude == 0) ? 1 : 0;
         }
         done = ob_advance(

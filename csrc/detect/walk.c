@@ -18,6 +18,7 @@ void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before,
     walk->before = (before + slack) - ob_cell_of(epoch);
     walk->after = after + slack + ob_cell_of(epoch);
     walk->run = 0;
+    walk->skipped = 0;
     walk->next = -OB_MAX_CELLS;
     walk->last = walk->next - 1;
     walk->done = false;
@@ -51,8 +52,9 @@ int32_t ob_walk_take(ob_walk *walk, const ob_cells *cells, int32_t *ticks)
     const ob_range *runs = cells->runs;
     int32_t run_end = ob_min(walk->run + OB_UNIT_EVENTS, cells->run_count);
     int32_t count = 0;
-    if (walk->run == 0) {
-        /* With few gaps, or fewer events than runs, it is quicker to visit those in the gaps too. */
+    if ((walk->run == 0) && !ob_is_cut(cells)) {
+        /* With few gaps, or fewer events than runs, it is quicker to visit those in the gaps too.
+         */
         int32_t from = runs[0].from, to = runs[cells->run_count - 1].to;
         int32_t first = ob_event_before(walk, from - walk->after) + 1;
         int32_t last = ob_event_before(walk, to + walk->before);
@@ -65,8 +67,14 @@ int32_t ob_walk_take(ob_walk *walk, const ob_cells *cells, int32_t *ticks)
     while ((count < OB_UNIT_EVENTS) && ((walk->next <= walk->last) || (walk->run < run_end))) {
         if (walk->next > walk->last) {
             const ob_range *run = &runs[walk->run];
-            walk->next = ob_max(walk->next, ob_event_before(walk, run->from - walk->after) + 1);
-            walk->last = ob_event_before(walk, run->to + walk->before);
+            int32_t skipped = ob_skipped(cells, run->from);
+            walk->next =
+                ob_max(walk->next, ob_event_before(walk, (run->from + skipped) - walk->after) + 1);
+            walk->last = ob_event_before(walk, run->to + skipped + walk->before);
+            if (ob_is_cut(cells)) {
+                walk->epoch -= (skipped - walk->skipped) * OB_CELL;
+                walk->skipped = skipped;
+            }
             walk->run++;
         }
         count += lay_ticks(walk, &ticks[count], OB_UNIT_EVENTS - count);

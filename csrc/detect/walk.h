@@ -20,6 +20,7 @@ struct ob_walk {
     int32_t rate, shift;   /* 1 / period, with 30 + shift fractional bits */
     int32_t before, after; /* cells that an event reaches on either side, less and plus the epoch */
     int32_t run, next, last;
+    int32_t skipped; /* before the run in hand, and already taken from the epoch */
     bool done;
 };
 
@@ -29,8 +30,8 @@ static inline void ob_reset_walk(ob_walk *walk) { walk->period = 0; }
 /* An event reaches this many cells before and after its time. */
 void ob_walk_begin(ob_walk *walk, ob_time epoch, ob_time period, int32_t before, int32_t after);
 
-/* Puts the ticks of the next events in `ticks`, which has room for OB_TICKS_ROOM, and returns
- * how many, which may be none. */
+/* Puts the places of the next events, in ticks, in `ticks`, which has room for OB_TICKS_ROOM, and
+ * returns how many, which may be none. */
 int32_t ob_walk_take(ob_walk *walk, const ob_cells *cells, int32_t *ticks);
 
 /* The number of the last event before this cell, counted from the walk's epoch. */

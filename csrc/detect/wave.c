@@ -24,13 +24,14 @@ static void begin_pass(ob_wave *wave)
 void ob_begin_wave(ob_wave *wave, const ob_spectrum *spectrum)
 {
     const ob_cells *cells = spectrum->noise->cells;
-    int32_t end = spectrum->noise->grid->cells;
+    int32_t end = spectrum->noise->grid->span;
     ob_clear_bytes(wave, sizeof(*wave));
     wave->noise = spectrum->noise;
     wave->frequency = (int64_t)spectrum->line[0].frequency << 17;
     wave->block = spectrum->length;
     wave->baseline = spectrum->length;
-    wave->window.from = ob_clamp(cells->runs[cells->run_count / 2].from - spectrum->length, 0,
+    int32_t middle = cells->runs[cells->run_count / 2].from;
+    wave->window.from = ob_clamp((middle + ob_skipped(cells, middle)) - spectrum->length, 0,
                                  ob_max(end - (2 * spectrum->length), 0));
     wave->window.to = ob_min(wave->window.from + (2 * spectrum->length), end);
     wave->phase = TRACK;
@@ -45,9 +46,11 @@ static uint64_t rate_of(const ob_wave *wave)
 static void add_cells(ob_wave *wave, int32_t from, int32_t to)
 {
     const ob_noise_model *noise = wave->noise;
-    for (int32_t i = from; i < to; i++) {
+    ob_range r = {from, to};
+    int32_t skipped = ob_place_range(noise->cells, noise->grid, &r);
+    for (int32_t i = r.from; i < r.to; i++) {
         if (ob_has_data(noise, i)) {
-            uint32_t turn = ob_turn_at(noise->cells, i, rate_of(wave));
+            uint32_t turn = ob_turn_at(noise->cells, i, skipped, rate_of(wave));
             int32_t residual = noise->residual[i];
             wave->sum[0] += ob_times(residual, ob_sine(turn + OB_QUARTER_TURN));
             wave->sum[1] += ob_times(residual, ob_sine(turn));
@@ -82,7 +85,7 @@ static uint32_t angle_of(ob_real x, ob_real y)
 
 static bool track(ob_wave *wave)
 {
-    int32_t cells = wave->noise->grid->cells;
+    int32_t cells = wave->noise->grid->span;
     int32_t left = wave->block - (wave->cursor % wave->block);
     ob_range r;
     bool last = ob_sweep(&wave->cursor, cells, ob_min(left, OB_UNIT_WAVE), &r);
@@ -123,9 +126,13 @@ static bool fold(ob_wave *wave)
     const ob_noise_model *noise = wave->noise;
     ob_range r;
     bool last = ob_sweep(&wave->cursor, wave->window.to - wave->window.from, OB_UNIT_CELLS, &r);
-    for (int32_t i = wave->window.from + r.from; i < (wave->window.from + r.to); i++) {
+    r.from += wave->window.from;
+    r.to += wave->window.from;
+    int32_t skipped = ob_place_range(noise->cells, noise->grid, &r);
+    for (int32_t i = r.from; i < r.to; i++) {
         if (ob_has_data(noise, i)) {
-            uint32_t turn = ob_turn_at(noise->cells, i, rate_of(wave) / 2U) - (wave->zero / 2U);
+            uint32_t turn =
+                ob_turn_at(noise->cells, i, skipped, rate_of(wave) / 2U) - (wave->zero / 2U);
             uint32_t bin = (turn + (0x80000000U / OB_WAVE_BINS)) / (0x80000000U / HALF);
             wave->bin[bin] += noise->dimming[i];
             wave->bin_cells[bin]++;

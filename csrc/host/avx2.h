@@ -158,7 +158,10 @@ INLINE wide scale_words(int32_t factor, const int32_t *from)
                   (longs)_mm256_mul_epi32(RAW(all(factor)), odd)};
 }
 
-INLINE int64_t wide_lane(const wide *v, int k) { return (int64_t)((k % 2) == 0 ? v->a : v->b)[k / 2]; }
+INLINE int64_t wide_lane(const wide *v, int k)
+{
+    return (int64_t)((k % 2) == 0 ? v->a : v->b)[k / 2];
+}
 
 INLINE int64_t long_total(longs v)
 {
@@ -170,9 +173,12 @@ INLINE int64_t long_total(longs v)
 /* Adds long_total() of each of four to each of four numbers. */
 INLINE void add_four_totals(int64_t *to, const longs *v)
 {
-    __m256i low = _mm256_add_epi64(_mm256_unpacklo_epi64(RAW(v[0]), RAW(v[1])), _mm256_unpackhi_epi64(RAW(v[0]), RAW(v[1])));
-    __m256i high = _mm256_add_epi64(_mm256_unpacklo_epi64(RAW(v[2]), RAW(v[3])), _mm256_unpackhi_epi64(RAW(v[2]), RAW(v[3])));
-    longs four = (longs)_mm256_blend_epi32(low, high, 0xF0) + (longs)_mm256_permute2x128_si256(low, high, 0x21);
+    __m256i low = _mm256_add_epi64(_mm256_unpacklo_epi64(RAW(v[0]), RAW(v[1])),
+                                   _mm256_unpackhi_epi64(RAW(v[0]), RAW(v[1])));
+    __m256i high = _mm256_add_epi64(_mm256_unpacklo_epi64(RAW(v[2]), RAW(v[3])),
+                                    _mm256_unpackhi_epi64(RAW(v[2]), RAW(v[3])));
+    longs four = (longs)_mm256_blend_epi32(low, high, 0xF0)
+                 + (longs)_mm256_permute2x128_si256(low, high, 0x21);
     store(to, (lanes)((longs)load(to) + four));
 }
 

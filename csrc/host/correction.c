@@ -7,8 +7,9 @@
 static void add_dimming(const ob_search *s, double sign, double *flux)
 {
     double unit = ldexp(sign / s->ingest.cells.mean, -s->ingest.cells.shift);
-    for (int32_t i = 0; i < s->grid.cells; i++) {
-        flux[i] += (s->noise.model.base_weight[i] != 0U) ? (unit * s->noise.model.dimming[i]) : NAN;
+    for (int32_t time = 0; time < s->grid.span; time++) {
+        int32_t i = ob_data_place(&s->noise.model, time);
+        flux[time] += (i >= 0) ? (unit * s->noise.model.dimming[i]) : NAN;
     }
 }
 

@@ -112,6 +112,16 @@ INLINE lanes visible(lanes base, lanes marks, lanes hidden)
     return (base > 0) & ((marks & hidden) == 0);
 }
 
+/* ob_left_out(). */
+INLINE lanes left_out(const ob_cells *cells, lanes time, int32_t lead, int32_t kept)
+{
+    lanes count = {0};
+    for (const ob_range *gap = cells->cuts; gap < &cells->cuts[cells->cut_count]; gap++) {
+        count += most(least(minus(time, all(lead)), all(gap->to - kept)) - gap->from, all(0));
+    }
+    return count;
+}
+
 INLINE lanes has_data(lanes marks) { return (marks & (OB_LIVE | OB_FILLED)) == OB_LIVE; }
 
 /* The model's gain at the live ones among these cells. */
@@ -168,7 +178,8 @@ INLINE void add_tally(ob_spread *spread, tally *t, int32_t count, int sign, int3
             known = choose(none, known, weight);
             known_level = (sign * (square_level(known) >> 1)) + (level + (12 * OB_OCTAVE));
         }
-        store(&t->value[k], clamp((load(&t->value[k]) + known_level) >> 3, 0, OB_SPREAD_BINS - 1) & ~none);
+        store(&t->value[k],
+              clamp((load(&t->value[k]) + known_level) >> 3, 0, OB_SPREAD_BINS - 1) & ~none);
         unwanted -= none;
     }
     uint32_t *counts = spread->bin;
@@ -191,10 +202,10 @@ ob_noise_kernel ob_vector_find_level, ob_vector_flatten, ob_vector_subtract_tren
 ob_noise_kernel ob_vector_link_cells, ob_vector_find_pairs, ob_vector_fit_next_order,
     ob_vector_innovate, ob_vector_weigh_innovations, ob_vector_sum_filtered;
 ob_noise_kernel ob_vector_sum_patches, ob_vector_fit_amplitudes, ob_vector_subtract_wave;
-ob_noise_kernel ob_vector_pass_unfilled, ob_vector_average_blocks, ob_vector_fit_knots, ob_vector_relax;
+ob_noise_kernel ob_vector_pass_unfilled, ob_vector_average_blocks, ob_vector_fit_knots,
+    ob_vector_relax;
 ob_median_kernel ob_vector_median_size;
-ob_model_kernel ob_vector_pass_events, ob_vector_match_shape,
-    ob_vector_fold_cells;
+ob_model_kernel ob_vector_pass_events, ob_vector_match_shape, ob_vector_fold_cells;
 ob_table_kernel ob_vector_clear_table, ob_vector_fill_boxes;
 ob_folding_kernel ob_vector_make_profiles, ob_vector_pass_rows;
 ob_score_kernel ob_vector_score_box, ob_vector_pass_entries, ob_vector_project;

@@ -9,10 +9,10 @@ static double value_of(ob_real a) { return ldexp((a & 0x7FFFFF) | 0x800000, (a >
 static void record_trend(const ob_search *s, double *trend)
 {
     double unit = ldexp(1.0 / s->ingest.cells.mean, -s->ingest.cells.shift);
-    for (int32_t i = 0; i < s->grid.cells; i++) {
-        trend[i] = (s->noise.model.base_weight[i] != 0U)
-                       ? 1.0 - (unit * (s->noise.model.dimming[i] - s->noise.model.residual[i]))
-                       : NAN;
+    const ob_noise_model *model = &s->noise.model;
+    for (int32_t time = 0; time < s->grid.span; time++) {
+        int32_t i = ob_data_place(model, time);
+        trend[time] = (i >= 0) ? 1.0 - (unit * (model->dimming[i] - model->residual[i])) : NAN;
     }
 }
 
@@ -33,7 +33,7 @@ static double best_of_row(ob_search *s, ob_time period)
         best = (sum > highest) ? j : best;
         highest = ob_max(sum, highest);
     }
-    ob_time start = ((s->grid.cells / 2) + (best * band->stride)) * OB_CELL;
+    ob_time start = ((s->grid.span / 2) + (best * band->stride)) * OB_CELL;
     ob_box box = {start + (band->width * (OB_CELL / 2)), period, band->width * OB_CELL};
     while (!ob_score_box(&s->score, &box, OB_NO_BAR)) {
     }

@@ -25,7 +25,8 @@ KERNEL int32_t ob_vector_find_level(ob_noise *n, int32_t from, int32_t to, void 
 KERNEL int32_t ob_vector_flatten(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
     const ob_curve curve = n->curve;
-    int32_t *residuals = n->residual, *innovations = n->innovation, end = from + ((to - from) & -LANES);
+    int32_t *residuals = n->residual, *innovations = n->innovation,
+            end = from + ((to - from) & -LANES);
     uint32_t *sums = &n->u_sum[1], *weight_sums = &n->weight_sum[1];
     lanes level = all(n->model.level), hidden = all(n->hidden), half = 4 - (counting(from) & 1);
     lanes sum = all((int32_t)sums[from - 1]), weight_sum = all((int32_t)weight_sums[from - 1]);
@@ -42,7 +43,8 @@ KERNEL int32_t ob_vector_flatten(ob_noise *n, int32_t from, int32_t to, void *ex
         store(&weight_sums[i], base & seen);
     }
     for (ptrdiff_t i = from; i < end; i += LANES) {
-        extend_sum(&sums[i], &sum, clamp((load(&innovations[i]) + half) >> OB_U_SHIFT, -OB_U_MAX, OB_U_MAX));
+        extend_sum(&sums[i], &sum,
+                   clamp((load(&innovations[i]) + half) >> OB_U_SHIFT, -OB_U_MAX, OB_U_MAX));
         extend_sum(&weight_sums[i], &weight_sum, load(&weight_sums[i]));
     }
     return end;
@@ -58,7 +60,8 @@ KERNEL int32_t ob_vector_sum_residuals(ob_noise *n, int32_t from, int32_t to, vo
     (void)extra;
     for (; (i + LANES) <= to; i += LANES) {
         lanes base = load_u16(&base_weight[i]);
-        extend_sum(&sums[i], &sum, saturate(multiply(load(&residual[i]), base), 8 + OB_U_SHIFT, OB_U_MAX));
+        extend_sum(&sums[i], &sum,
+                   saturate(multiply(load(&residual[i]), base), 8 + OB_U_SHIFT, OB_U_MAX));
         extend_sum(&weight_sums[i], &weight_sum, base);
     }
     return (int32_t)i;

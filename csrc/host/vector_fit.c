@@ -38,7 +38,7 @@ INLINE lanes evaluate(const ob_fit *fit, ob_outline outline, int32_t i, lanes wa
                       int32_t *basis, size_t stride)
 {
     lanes offset = load_i8(&fit->noise->cells->offset[i]) & data;
-    lanes x = (int32_t)((((i * OB_CELL) + (OB_CELL / 2)) - fit->centre) >> 16)
+    lanes x = (int32_t)((((i * OB_CELL) + (OB_CELL / 2)) - fit->place) >> 16)
               + left(counting(0), 16) + left(offset, 8);
     edge in = sample_edge(x + outline.half, outline.ingress, fit->inverse);
     edge out = sample_edge(x - outline.half, outline.ingress, fit->inverse);

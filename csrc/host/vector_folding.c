@@ -25,14 +25,16 @@ INLINE ushorts load_shorts(const int16_t *from)
  * one beyond it, to the zeros at its end. In a short table, a lane does two transits. */
 INLINE void place_transits(const ob_table *table, lanes tick, lanes step, int32_t count, places at)
 {
-    int32_t end = table->noise->grid->cells + table->front;
+    const ob_cells *cells = table->noise->cells;
+    int32_t end = table->cells + table->front;
     lanes ahead = plus(tick, all(table->front * 256));
-    if (end <= SHORT_TABLE) {
+    if ((table->noise->grid->span + table->front) <= SHORT_TABLE && !ob_is_cut(cells)) {
         int bits = ob_bits((uint32_t)table->stride - 1U);
         uint16_t inverse = (uint16_t)(((table->inverse - 1U) >> (16 - bits)) + 1U);
         uint16_t columns = (uint16_t)table->columns, wrap = (uint16_t)table->wrap;
         for (int32_t k = 0; k < count; k += 2) {
-            ushorts place = least_of_shorts(halves(ahead >> 8, left(plus(ahead, step), 8)), (uint16_t)end);
+            ushorts place =
+                least_of_shorts(halves(ahead >> 8, left(plus(ahead, step), 8)), (uint16_t)end);
             ushorts column = high_products(place + place, inverse) >> bits;
             lanes index = (lanes)((place * columns) - (column * wrap));
             store(at[k], index & 0xFFFF);
@@ -40,9 +42,12 @@ INLINE void place_transits(const ob_table *table, lanes tick, lanes step, int32_
             ahead = plus(ahead, plus(step, step));
         }
     } else {
-        lanes columns = all(table->columns), wrap = all(table->wrap), inverse = all((int32_t)table->inverse);
+        lanes columns = all(table->columns), wrap = all(table->wrap),
+              inverse = all((int32_t)table->inverse);
         for (int32_t k = 0; k < count; k++) {
-            lanes place = least_unsigned(ahead >> 8, all(end));
+            lanes place = ahead >> 8;
+            place = least_unsigned(place - left_out(cells, place - table->front, 0, table->front),
+                                   all(end));
             lanes column = narrow(multiply_unsigned(place, inverse), 31);
             store(at[k], minus(times(place, columns), times(column, wrap)));
             ahead = plus(ahead, step);
@@ -57,7 +62,10 @@ INLINE lanes rotation(lanes turn, int32_t bins)
 }
 
 /* The place of the first profile below, with no rotation. */
-INLINE int32_t place_below(const ob_folding *f) { return (int32_t)(f->below - f->table->boxes) + 1; }
+INLINE int32_t place_below(const ob_folding *f)
+{
+    return (int32_t)(f->below - f->table->boxes) + 1;
+}
 
 INLINE void add_term(int vectors, const int16_t *term, ushorts *sum)
 {
@@ -67,8 +75,8 @@ INLINE void add_term(int vectors, const int16_t *term, ushorts *sum)
     }
 }
 
-#define ADD_TERM(k)                                         \
-    case (k) + 1:                                           \
+#define ADD_TERM(k)                                       \
+    case (k) + 1:                                         \
         add_term(vectors, &values[at[(k) * LANES]], sum); \
         __attribute__((fallthrough));
 
@@ -86,9 +94,8 @@ INLINE void add_terms(int vectors, const int16_t *values, const int32_t *at, int
         ADD_TERM(15) ADD_TERM(14) ADD_TERM(13) ADD_TERM(12) ADD_TERM(11) ADD_TERM(10) ADD_TERM(9)
         ADD_TERM(8) ADD_TERM(7) ADD_TERM(6) ADD_TERM(5) ADD_TERM(4) ADD_TERM(3) ADD_TERM(2)
         ADD_TERM(1)
-        /* clang-format on */
-    default:
-        break;
+            /* clang-format on */
+            default : break;
     }
 }
 
@@ -160,6 +167,12 @@ INLINE void store_means(int vectors, const ob_folding *f, const int32_t *at, int
     }
 }
 
+INLINE lanes place_of(const ob_noise_model *noise, lanes time)
+{
+    const ob_cells *cells = noise->cells;
+    return clamp(time - left_out(cells, time, cells->kept / 2, cells->kept), 0, noise->grid->cells);
+}
+
 /* Places the terms of LANES profiles of level 0. Returns a bit for each that may hold data. */
 INLINE unsigned place_groups(const ob_folding *f, int32_t first, places at)
 {
@@ -173,8 +186,7 @@ INLINE unsigned place_groups(const ob_folding *f, int32_t first, places at)
     int32_t reach = (group * ((step >> 8) + 1)) + f->table->stride + f->table->width;
     unsigned live = ~0U;
     if (f->is_sparse && (reach <= OB_WIDE_REACH)) {
-        lanes from = clamp(tick >> 8, 0, noise->grid->cells);
-        lanes to = clamp((tick >> 8) + reach, 0, noise->grid->cells);
+        lanes from = place_of(noise, tick >> 8), to = place_of(noise, (tick >> 8) + reach);
         live = 0U;
         for (int i = 0; i < LANES; i++) {
             live |= (unsigned)(noise->weight_sum[from[i]] != noise->weight_sum[to[i]]) << i;

@@ -22,13 +22,17 @@ KERNEL int32_t ob_vector_bin_samples(ob_ingest *in, int32_t from, int32_t to, vo
     const ob_cell_list list = in->list;
     ob_bin *bin = &in->bin;
     uint32_t first = *(const uint32_t *)extra;
-    int32_t room = bin->several ? 0 : ob_min(to, in->grid->cells - (int32_t)bin->cell - 1);
+    int32_t room = bin->several
+                       ? 0
+                       : ob_min(to, ob_min(in->grid->cells, in->grid->span - (int32_t)in->skipped)
+                                        - (int32_t)bin->cell - 1);
     int32_t done = from, taken = LANES;
     while ((taken == LANES) && ((done + LANES) <= room)) {
         uint32_t i = first + (uint32_t)done;
         int32_t cell = (int32_t)bin->cell + done, place = bin->occupied + done;
-        lanes good = (right(times_of(&star, i + 1U), 8) == counting(cell + 1))
-                     & (load(&star.flux[i + 1U]) > 0) & (weights_of(&star, i + 1U) != 0);
+        lanes good =
+            (right(times_of(&star, i + 1U), 8) == counting(cell + (int32_t)in->skipped + 1))
+            & (load(&star.flux[i + 1U]) > 0) & (weights_of(&star, i + 1U) != 0);
         store(&list.cell[place], counting(cell));
         store(&list.flux[place], load(&star.flux[i]));
         store(&list.weight[place], weights_of(&star, i));

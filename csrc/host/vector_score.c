@@ -8,7 +8,8 @@ KERNEL int32_t ob_vector_lay_ticks(const ob_walk *walk, int32_t from, int32_t to
 {
     int32_t *ticks = extra;
     /* Whole ticks and their 24 fractional bits go apart. 64 of the latter fit a lane. */
-    uint64_t at = (uint64_t)(walk->epoch + (walk->next * walk->period)), period = (uint64_t)walk->period;
+    uint64_t at = (uint64_t)(walk->epoch + (walk->next * walk->period)),
+             period = (uint64_t)walk->period;
     lanes step = all((int32_t)(period >> 24)), small_step = all((int32_t)(period & 0xFFFFFFU));
     lanes whole = plus(times(counting(from), step), all((int32_t)(at >> 24)));
     lanes part = (counting(from) * small_step) + (int32_t)(at & 0xFFFFFFU);
@@ -47,6 +48,15 @@ KERNEL int32_t ob_vector_pass_entries(ob_score *score, int32_t from, int32_t to,
     return k;
 }
 
+/* The places, plus ob_skipped(). */
+INLINE lanes time_of(const ob_cells *cells, lanes place)
+{
+    for (const ob_range *gap = cells->cuts; gap < &cells->cuts[cells->cut_count]; gap++) {
+        place += (place > (gap->from + (cells->kept / 2))) & (gap->to - gap->from - cells->kept);
+    }
+    return place;
+}
+
 INLINE longs whole_sum(lanes v) { return products(v, all(1)); }
 
 /* A lane is an event. */
@@ -54,7 +64,8 @@ KERNEL int32_t ob_vector_project(ob_score *score, int32_t from, int32_t to, void
 {
     ob_projection *sums = extra;
     const ob_noise_model *noise = score->noise;
-    int32_t cells = noise->grid->cells, width = sums->width, quarter = (width + 2) >> 2;
+    int32_t cells = noise->grid->cells, span = noise->grid->span, width = sums->width,
+            quarter = (width + 2) >> 2;
     const int32_t edges[5] = {0, ob_min(quarter, width >> 1), width >> 1, width - quarter, width};
     longs raw[4] = {{0}}, gram[4] = {{0}}, totals[4] = {{0}};
     int32_t k = from;
@@ -74,7 +85,8 @@ KERNEL int32_t ob_vector_project(ob_score *score, int32_t from, int32_t to, void
             u[j] = minus(u[j + 1], u[j]);
             w[j] = minus(w[j + 1], w[j]);
         }
-        lanes time = ((load(at[2]) - (cells / 2)) * (0x10000000 / cells)) >> (27 - OB_LEVER_BITS);
+        lanes time = ((time_of(noise->cells, load(at[2])) - (span / 2)) * (0x10000000 / span))
+                     >> (27 - OB_LEVER_BITS);
         lanes u_epoch = (u[2] + u[3]) - (u[0] + u[1]), w_depth = w[0] + w[1] + w[2] + w[3];
         lanes w_epoch = (w[2] + w[3]) - (w[0] + w[1]), w_both = (w[0] + w[2]) - (w[1] + w[3]);
         raw[0] += whole_sum(u[0] + u[1] + u[2] + u[3]);
@@ -114,7 +126,8 @@ INLINE box_edge edge_at(const ob_score *score, lanes tick)
     gather_pairs(score->noise->weight_sum, cells, &edge.weight, &next_weight);
     edge.sum_part = part * minus(next_sum, edge.sum);
     edge.weight_part = small_products(part, minus(next_weight, edge.weight));
-    edge.softness = small_products(small_products(part, 256 - part), minus(next_weight, edge.weight));
+    edge.softness =
+        small_products(small_products(part, 256 - part), minus(next_weight, edge.weight));
     return edge;
 }
 
@@ -157,15 +170,22 @@ KERNEL int32_t ob_vector_score_box(ob_score *score, int32_t from, int32_t to, vo
 KERNEL int32_t ob_vector_score_phases(ob_fold *fold, int32_t from, int32_t to, void *extra)
 {
     const ob_box *box = &fold->secondary;
+    const ob_cells *cells = fold->score->noise->cells;
     int32_t width = (int32_t)(box->width >> 24);
-    ob_time end = (fold->score->noise->grid->cells * OB_CELL) + box->width;
-    lanes starts = (counting(0) * (int32_t)(fold->step >> 24)) - (width / 2);
+    ob_time end = (fold->score->noise->grid->span * OB_CELL) + box->width;
+    lanes starts = counting(0) * (int32_t)(fold->step >> 24);
     (void)extra;
+    if (ob_is_cut(cells) && (width > (cells->kept * 128))) {
+        return from;
+    }
     for (int32_t j = from; j < to; j += LANES) {
         box_sums sums = {{0}, {0}, {0}, {0}};
         ob_time at = fold->first + (j * fold->step), reach = (LANES * fold->step) + box->width;
         for (at -= (((at + reach) / box->period)) * box->period; at < end; at += box->period) {
-            lanes start = starts + (int32_t)(at >> 24);
+            lanes middle = starts + (int32_t)(at >> 24);
+            lanes start = middle
+                          - left(left_out(cells, middle >> 8, cells->kept / 2, cells->kept), 8)
+                          - (width / 2);
             add_boxes(&sums, fold->score, start, start + width);
         }
         for (int k = 0; k < ob_min(LANES, to - j); k++) {

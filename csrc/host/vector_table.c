@@ -139,7 +139,8 @@ KERNEL int32_t ob_vector_fill_boxes(ob_table *table, int32_t from, int32_t to, v
         store(&boxes[i - from], (lanes)most_of_shorts(join(a, b), (shorts){0} - OB_BOX_MAX));
     }
     for (int32_t first = 0; first < ob_min(table->stride, to - from); first += 8) {
-        deal(table, from + first, ob_min(table->stride - first, 8), &boxes[first], (to - from) - first);
+        deal(table, from + table->lead + first, ob_min(table->stride - first, 8), &boxes[first],
+             (to - from) - first);
     }
     for (int k = 0; any(peak > OB_BOX_MAX) && (k < LANES); k++) {
         table->peak = ob_max(table->peak, peak[k]);

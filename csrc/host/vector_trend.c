@@ -41,7 +41,8 @@ INLINE void add_blocks(line_sums *sum, const ob_noise *n, int32_t block, int32_t
 {
     lanes time = (load(&n->blocks.time[block] + j) & 0xFF)
                  + ((j * (1 << OB_TIME_BITS)) - (1 << (OB_TIME_BITS - 1)));
-    lanes weight = small_products(load(&n->blocks.weight[block] + j) & reached, all(ob_arch[j + OB_TREND_REACH]));
+    lanes weight = small_products(load(&n->blocks.weight[block] + j) & reached,
+                                  all(ob_arch[j + OB_TREND_REACH]));
     lanes moment = weight * time, dimming = load(&n->blocks.dimming[block] + j);
     sum->weight += weight;
     sum->time += moment;
@@ -79,7 +80,8 @@ KERNEL int32_t ob_vector_fit_knots(ob_noise *n, int32_t from, int32_t to, void *
     return to;
 }
 
-/* `extra` is half a cell, in blocks. May write beyond `to`, to cells whose turn is still to come. */
+/* `extra` is half a cell, in blocks. May write beyond `to`, to cells whose turn is still to come.
+ */
 KERNEL int32_t ob_vector_subtract_trend(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
     const ob_curve curve = n->curve;
@@ -95,7 +97,8 @@ KERNEL int32_t ob_vector_subtract_trend(ob_noise *n, int32_t from, int32_t to, v
             lanes x = plus(first, all(2 * (i - start) * half_step));
             lanes rise = spline.slope + upper(multiply(all(4 * spline.bend), x));
             lanes trend = spline.level + upper(multiply(left(rise, 2), x));
-            lanes seen = (load_u16(&curve.base_weight[i]) != 0) & ((load_u8(&curve.marks[i]) & hidden) == 0);
+            lanes seen =
+                (load_u16(&curve.base_weight[i]) != 0) & ((load_u8(&curve.marks[i]) & hidden) == 0);
             store(&residual[i], minus(load(&curve.dimming[i]), trend) & seen);
         }
     }

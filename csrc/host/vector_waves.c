@@ -16,11 +16,11 @@ INLINE lanes sine_of(lanes turn)
 INLINE lanes cosine_of(lanes turn) { return sine_of(plus(turn, all(0x40000000))); }
 
 /* ob_turn_at(), for the cells in `mask`. */
-INLINE lanes turns_at(const ob_cells *cells, int32_t i, uint64_t rate, lanes mask)
+INLINE lanes turns_at(const ob_cells *cells, int32_t i, int32_t skipped, uint64_t rate, lanes mask)
 {
     lanes coarse = all((int32_t)(uint32_t)(rate >> 16)), fine = all((int32_t)(rate & 0xFFFFU));
-    lanes tick =
-        left(counting(i), 8) + (OB_TICKS_PER_CELL / 2) + (load_i8(&cells->offset[i]) & mask);
+    lanes tick = left(counting(i + skipped), 8) + (OB_TICKS_PER_CELL / 2)
+                 + (load_i8(&cells->offset[i]) & mask);
     return plus(times(coarse, tick), narrow(multiply(fine, tick), 16));
 }
 
@@ -37,7 +37,7 @@ KERNEL int32_t ob_vector_fit_amplitudes(ob_noise *n, int32_t from, int32_t to, v
     for (; (i + LANES) <= to; i += LANES) {
         lanes marks = load_u8(&n->curve.marks[i]);
         lanes seen = has_data(marks) & ((marks & stretch->spared) == 0);
-        lanes turn = turns_at(n->model.cells, i, stretch->rate, seen);
+        lanes turn = turns_at(n->model.cells, i, stretch->skipped, stretch->rate, seen);
         lanes weight = load_u16(&n->weight[i]) & seen, share = shares_at(stretch, i);
         lanes residual = narrow(multiply(load(&n->residual[i]) & seen, weight), 8);
         lanes terms[3] = {narrow(multiply(residual, cosine_of(turn)), 14),
@@ -67,7 +67,7 @@ KERNEL int32_t ob_vector_fold_cells(const ob_noise_model *noise, int32_t from, i
         int32_t i = from + k;
         lanes seen = has_data(load_u8(&noise->marks[i]));
         lanes weight = load_u16(&noise->weight[i]) & seen;
-        lanes turn = turns_at(noise->cells, i, totals->rate, seen);
+        lanes turn = turns_at(noise->cells, i, totals->skipped, totals->rate, seen);
         store_u8(&places[k], right(turn, 32 - __builtin_ctz(OB_PHASE_BINS)));
         store(&residuals[k], narrow(multiply(load(&noise->residual[i]), weight), 8));
         store(&innovations[k], load(&noise->innovation[i]) & seen);
@@ -105,7 +105,7 @@ KERNEL int32_t ob_vector_subtract_wave(ob_noise *n, int32_t from, int32_t to, vo
     int32_t i = from;
     for (; (i + LANES) <= to; i += LANES) {
         lanes seen = load_u16(&n->curve.base_weight[i]) != 0, share = shares_at(&stretch, i);
-        lanes turn = turns_at(n->model.cells, i, stretch.rate, seen);
+        lanes turn = turns_at(n->model.cells, i, stretch.skipped, stretch.rate, seen);
         wide cosine =
             multiply(between(&n->amplitudes.cosine[stretch.knot], share), cosine_of(turn));
         wide sine = multiply(between(&n->amplitudes.sine[stretch.knot], share), sine_of(turn));

@@ -126,7 +126,8 @@ KERNEL int32_t ob_vector_innovate(ob_noise *n, int32_t from, int32_t to, void *e
         lanes same = (load_u8(&marks[i]) & OB_LIVE) == live;
         lanes innovation = {0};
         if (live != 0) {
-            innovation = saturate(filter(taps, order, &residual[i], -1, 0x80000U), 20, OB_RESIDUAL_MAX);
+            innovation =
+                saturate(filter(taps, order, &residual[i], -1, 0x80000U), 20, OB_RESIDUAL_MAX);
         }
         store(&innovations[i], innovation);
         memset(&age[i], (live != 0) ? order : 0, LANES);
@@ -265,8 +266,9 @@ KERNEL int32_t ob_vector_relax(ob_noise *n, int32_t from, int32_t to, void *extr
     const int32_t *taps = ob_filter(&n->model, order);
     longs slope = {0}, curvature = {0};
     (void)extra;
-    if (((from + order + LANES) > n->grid->cells) || (n->age[from] != order) || (n->age[from + order] != order)
-        || ((n->curve.marks[from + order] & OB_LIVE) == 0U) || (n->model.gain[order] != 0x10000U)) {
+    if (((from + order + LANES) > n->grid->cells) || (n->age[from] != order)
+        || (n->age[from + order] != order) || ((n->curve.marks[from + order] & OB_LIVE) == 0U)
+        || (n->model.gain[order] != 0x10000U)) {
         return from;
     }
     for (int32_t j = 0; j <= order; j += LANES) {
@@ -278,7 +280,8 @@ KERNEL int32_t ob_vector_relax(ob_noise *n, int32_t from, int32_t to, void *extr
     for (int32_t j = 0; j <= order; j += LANES) {
         wide change = multiply(load(&taps[j]) & (counting(j) <= order), move);
         wide kept = add_wide(multiply(load(&innovation[j]), all(0x100000)), all_wide(0x7FFFFU));
-        store(&innovation[j], saturate((wide){kept.a - change.a, kept.b - change.b}, 20, OB_RESIDUAL_MAX));
+        store(&innovation[j],
+              saturate((wide){kept.a - change.a, kept.b - change.b}, 20, OB_RESIDUAL_MAX));
     }
     return to;
 }

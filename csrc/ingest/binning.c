@@ -48,6 +48,28 @@ static inline void add_sample(ob_ingest *in, uint32_t time, uint32_t flux, uint3
     }
 }
 
+/* Cuts the gap before a sample at this time, if it is one to cut. False if there is no room for it.
+ */
+static bool make_room(ob_ingest *in, uint32_t time)
+{
+    const ob_cutting *cutting = &in->grid->cutting;
+    int32_t from = (in->bin.weight != 0U) ? ((int32_t)(in->bin.cell + in->skipped) + 1) : 0;
+    int32_t to = (int32_t)(time / OB_TICKS_PER_CELL);
+    if (((to - from) >= cutting->shortest) && (in->cells.cut_count < cutting->most)) {
+        in->cuts[in->cells.cut_count].from = from;
+        in->cuts[in->cells.cut_count].to = to;
+        in->cells.cut_count++;
+        in->cells.kept = cutting->kept;
+        in->skipped += (uint32_t)((to - from) - cutting->kept);
+    }
+    return (to - (int32_t)in->skipped) < in->grid->cells;
+}
+
+static inline uint32_t skipped_ticks(const ob_ingest *in)
+{
+    return OB_HAS_CUTS ? (in->skipped * OB_TICKS_PER_CELL) : 0U;
+}
+
 /* A row that a file holds twice is one measurement. */
 static bool is_repeat(const ob_star *star, uint32_t i)
 {
@@ -96,7 +118,7 @@ bool ob_bin_samples(ob_ingest *in)
     const ob_star *star = &in->star;
     uint32_t left = star->count - in->sample;
     uint32_t end = in->sample + ((left < UNIT_SAMPLES) ? left : UNIT_SAMPLES);
-    uint32_t span = (uint32_t)in->grid->cells * OB_TICKS_PER_CELL;
+    uint32_t span = (uint32_t)in->grid->span * OB_TICKS_PER_CELL;
     uint32_t before = in->last_time;
     int32_t level = outlier_level(star, in->sample, end);
     ob_status status = OB_BUSY;
@@ -113,18 +135,22 @@ bool ob_bin_samples(ob_ingest *in)
             /* missing */
         } else if (time >= span) {
             status = OB_ERR_SAMPLE_SPAN;
-        } else if (((time != before) || !is_repeat(star, i))
-                   && ((level == INT32_MAX) || !is_outlier(star, i, level))) {
-            add_sample(in, time, (uint32_t)star->flux[i], weight);
+        } else if (((time == before) && is_repeat(star, i))
+                   || ((level != INT32_MAX) && is_outlier(star, i, level))) {
+            /* a repeat, or a spike */
+        } else if (ob_may_cut(in->grid) && !make_room(in, time)) {
+            status = OB_ERR_SAMPLE_GAPS;
+        } else {
+            add_sample(in, time - skipped_ticks(in), (uint32_t)star->flux[i], weight);
             /* The kernel starts from the sample in the bin, and leaves its last one there. */
             uint32_t ahead =
                 (level == INT32_MAX)
                     ? (uint32_t)OB_VECTOR_KERNEL(in, bin_samples, 0, (int32_t)(end - i) - 1, &i)
                     : 0U;
             i += ahead;
-            time = (ahead > 0U) ? ((in->bin.cell * OB_TICKS_PER_CELL) + in->bin.tick) : time;
-        } else {
-            /* a repeat, or a spike */
+            time = (ahead > 0U)
+                       ? ((in->bin.cell * OB_TICKS_PER_CELL) + in->bin.tick + skipped_ticks(in))
+                       : time;
         }
         before = time;
         i++;

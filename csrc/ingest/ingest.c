@@ -138,6 +138,9 @@ void ob_reset_ingest(ob_ingest *in, const ob_star *star)
     in->cursor = 0;
     in->sample = 0U;
     in->last_time = 0U;
+    in->skipped = 0U;
+    in->cells.cut_count = 0;
+    in->cells.kept = 0;
     in->bin.cell = 0U;
     in->bin.weight = 0U;
     in->bin.occupied = 0;

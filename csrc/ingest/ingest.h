@@ -7,9 +7,9 @@
 #ifndef OB_INGEST_H
 #define OB_INGEST_H
 
-#include "../bank/grid.h"
 #include "../math/kernel.h"
 #include "../math/spread.h"
+#include "cells.h"
 
 #define OB_RUN_GAP 32 /* more empty cells than this end a run */
 
@@ -22,18 +22,6 @@
 #define OB_SHARP 0x02U /* at a sharp feature: does not train the noise model */
 #define OB_EDGE 0x04U  /* beside a gap */
 #define OB_BREAK 0x08U /* the trend starts afresh here */
-
-/* Where the data are, and their unit. */
-typedef struct {
-    const ob_range *runs; /* stretches that hold data */
-    const int8_t *offset; /* each cell's mean time, in ticks from its middle */
-    int32_t run_count;
-    int32_t covered;               /* cells in the runs */
-    int32_t occupied;              /* cells that hold data */
-    int32_t edges;                 /* of those, the ones beside a gap */
-    int32_t mean, faintest, shift; /* dimming = (mean - flux) * 2^shift */
-    ob_real scatter;               /* variance of the flux from cell to cell, at unit weight */
-} ob_cells;
 
 /* The light curve, with a value for each cell of the grid. */
 typedef struct {
@@ -74,12 +62,13 @@ struct ob_ingest {
     ob_spread *spread;
     ob_curve curve;
     ob_cell_list list;
-    ob_range *runs;
+    ob_range *runs, *cuts;
     int8_t *offset;
 
     ob_star star;
     int32_t phase, step, cursor;
     uint32_t sample, last_time;
+    uint32_t skipped; /* cells that the cuts so far leave out */
     ob_bin bin;
     int32_t weight_factor, weight_shift; /* bring the mean weight to OB_UNIT_WEIGHT */
     int64_t total_flux, total_weight;

@@ -196,7 +196,8 @@ ob_real ob_ln(ob_real a)
     for (int32_t n = 13; n > 0; n -= 2) {
         series = (0x80000000U / (uint32_t)n) + high_word(series, square);
     }
-    return (a > 0) ? ob_fixed(ob_times(exponent_of(a) - 128, LN2_Q30) + high_word(series, z), 30) : 0;
+    return (a > 0) ? ob_fixed(ob_times(exponent_of(a) - 128, LN2_Q30) + high_word(series, z), 30)
+                   : 0;
 }
 
 ob_real ob_exp(ob_real a)

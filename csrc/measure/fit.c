@@ -65,7 +65,7 @@ static void take_step(ob_fit *fit, const ob_box *found)
     next->box.period = best->box.period;
     if (!ob_is_lone(found)) {
         ob_real stretch =
-            ob_div_int(ob_fixed(step_of(fit, PERIOD, limit), 32), fit->noise->grid->cells);
+            ob_div_int(ob_fixed(step_of(fit, PERIOD, limit), 32), fit->noise->grid->span);
         ob_time period =
             best->box.period + ob_to_fixed64(ob_mul(stretch, ob_int64(best->box.period)), 0);
         next->box.period = ob_clamp64(period, found->period - (found->period >> 4),
@@ -127,7 +127,7 @@ static bool descend(ob_fit *fit, const ob_box *start, const ob_box *from, ob_tim
 static ob_real slip_of(const ob_fit *fit)
 {
     ob_time period = fit->model.box.period;
-    ob_real cycles = ob_div(ob_int(fit->noise->grid->cells), ob_fixed(period, 32));
+    ob_real cycles = ob_div(ob_int(fit->noise->grid->span), ob_fixed(period, 32));
     return ob_mul(ob_fixed(ob_magnitude((int32_t)(uint32_t)period), 32), cycles);
 }
 
@@ -139,7 +139,7 @@ bool ob_run_fit(ob_fit *fit, const ob_box *start, ob_time ingress)
 {
     bool finished, again = false;
     if (fit->attempt == 0) {
-        bool few = ob_cell_of(start->period) > (fit->noise->grid->cells / FEW_EVENTS);
+        bool few = ob_cell_of(start->period) > (fit->noise->grid->span / FEW_EVENTS);
         finished = descend(fit, start, start, ingress);
         again = finished
                 && (few || ((fit->snr > OB_WHOLE(OB_SHAPE_SNR)) && (slip_of(fit) < OB_WHOLE(1))));
@@ -183,7 +183,7 @@ static ob_real level_error(const ob_fit *fit, const ob_box *box)
 {
     ob_real half = ob_fixed(box->width, 33);
     ob_real window =
-        ob_int(fit->noise->detrend ? (6 * fit->noise->grid->block) : fit->noise->grid->cells);
+        ob_int(fit->noise->detrend ? (6 * fit->noise->grid->block) : fit->noise->grid->span);
     ob_real own = ob_div(half, ob_min(ob_fixed(box->period, 32), window));
     return ob_add(ob_add(OB_WHOLE(1), own), ob_div(half, window));
 }
@@ -222,7 +222,7 @@ static void follow_times(const ob_repeats *repeats, ob_candidate *candidate)
 void ob_report_fit(const ob_fit *fit, const ob_repeats *repeats, ob_candidate *candidate)
 {
     const ob_model *model = &fit->model;
-    ob_real span = ob_int(fit->noise->grid->cells);
+    ob_real span = ob_int(fit->noise->grid->span);
     /* The Fisher matrix is the limit for a strong signal. At a low S/N noise bends the likelihood,
      * most of all for the times. benchmarks/error_bars.py calibrates the two terms. */
     ob_real faintness = ob_div(OB_WHOLE(1), ob_square(ob_max(fit->snr, OB_WHOLE(5))));

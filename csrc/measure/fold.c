@@ -19,11 +19,11 @@ static void begin(ob_fold *fold, const ob_box *box)
     fold->phases = 0;
     if (!ob_is_lone(box) && (box->period > (2 * fold->start))) {
         ob_real steps = ob_ratio64(box->period - (2 * fold->start), fold->step);
-        fold->phases =
-            ob_to_fixed(steps, 0) + 1;
+        fold->phases = ob_to_fixed(steps, 0) + 1;
     }
     fold->first = box->epoch + fold->start;
-    fold->near = ob_min(((int32_t)(fold->start >> 24) / (int32_t)(fold->step >> 24)) + 1, OB_NEAR_PHASES);
+    fold->near =
+        ob_min(((int32_t)(fold->start >> 24) / (int32_t)(fold->step >> 24)) + 1, OB_NEAR_PHASES);
     fold->top_square = -OB_INFINITY;
     fold->earlier = 0;
     fold->independent = 0;
@@ -35,7 +35,8 @@ static void begin(ob_fold *fold, const ob_box *box)
     fold->scatter = 0;
     fold->noise = OB_WHOLE(1);
     fold->weight = 0;
-    fold->events = (fold->phases > 0) ? (fold->score->noise->grid->cells / ob_cell_of(box->period)) : 0;
+    fold->events =
+        (fold->phases > 0) ? (fold->score->noise->grid->span / ob_cell_of(box->period)) : 0;
     ob_set_box(&fold->secondary, box);
     ob_spread_clear(fold->spread);
 }
@@ -60,7 +61,8 @@ void ob_note_phase(ob_fold *fold, int32_t index, const ob_dip *dip)
         fold->top_square = square;
         fold->tertiary = fold->earlier;
     }
-    fold->tertiary = ((index - fold->top) >= fold->near) ? ob_max(fold->tertiary, square) : fold->tertiary;
+    fold->tertiary =
+        ((index - fold->top) >= fold->near) ? ob_max(fold->tertiary, square) : fold->tertiary;
     fold->brightest = ob_max(fold->brightest, -square);
     if (dip->weight > 0) {
         ob_spread_count(fold->spread, 1 << SNR_BITS, ob_real_level(ob_abs(square)));

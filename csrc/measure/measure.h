@@ -44,6 +44,7 @@ struct ob_fit {
     ob_real first_merit;
     int32_t cell, end, fresh, event;
     ob_time linear, centre; /* the event's time on the ephemeris, and with its shift */
+    ob_time place;          /* of the centre */
     int32_t lever;          /* from the epoch to this event, in spans, Q16 */
     uint32_t inverse;       /* of the ingress, Q24 */
     bool seen, at_edge;
@@ -169,6 +170,7 @@ typedef struct {
 typedef struct {
     ob_phase_bin *bins;
     uint64_t rate; /* of ob_turn_at() */
+    int32_t skipped;
     int32_t weight, innovation_weight;
 } ob_phase_totals;
 

@@ -22,7 +22,8 @@ static void project(const ob_phase_bin *bins, uint32_t k, harmonic *sums)
         for (int32_t j = 0; j < (OB_PHASE_BINS / 2); j++) {
             int32_t wave = (ob_sine(turn) + 8) >> 4;
             residual += (bins[j].residual + (odd ? -later[j].residual : later[j].residual)) * wave;
-            innovation += (bins[j].innovation + (odd ? -later[j].innovation : later[j].innovation)) * wave;
+            innovation +=
+                (bins[j].innovation + (odd ? -later[j].innovation : later[j].innovation)) * wave;
             turn += k * BIN_TURN;
         }
         sums->residual[part] = ob_int64(residual);
@@ -72,7 +73,7 @@ bool ob_measure_sinusoids(ob_sinusoids *waves, const ob_box *box, ob_waves *foun
     const ob_noise_model *noise = waves->noise;
     ob_phase_bin *bins = waves->bins;
     uint64_t rate = ob_tick_rate(box->period, 1);
-    ob_phase_totals totals = {bins, rate, 0, 0};
+    ob_phase_totals totals = {bins, rate, ob_skipped(noise->cells, waves->cursor), 0, 0};
     ob_range r;
     bool last =
         ob_sweep(&waves->cursor, ob_is_lone(box) ? 0 : noise->grid->cells, OB_UNIT_CELLS, &r);
@@ -86,7 +87,7 @@ bool ob_measure_sinusoids(ob_sinusoids *waves, const ob_box *box, ob_waves *foun
     }
     for (int32_t i = OB_VECTOR_KERNEL(noise, fold_cells, r.from, r.to, &totals); i < r.to; i++) {
         if (ob_has_data(noise, i)) {
-            ob_phase_bin *bin = &bins[ob_turn_at(noise->cells, i, rate) / BIN_TURN];
+            ob_phase_bin *bin = &bins[ob_turn_at(noise->cells, i, totals.skipped, rate) / BIN_TURN];
             bin->residual += ob_weighted_residual(noise, i);
             bin->innovation += noise->innovation[i];
             totals.weight += noise->weight[i];

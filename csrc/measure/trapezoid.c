@@ -43,7 +43,7 @@ static void evaluate(const ob_fit *fit, const ob_outline *outline, int32_t i, in
 {
     int32_t offset = ((fit->noise->marks[i] & OB_FILLED) != 0U) ? 0 : fit->noise->cells->offset[i];
     ob_time at = (i * OB_CELL) + (OB_CELL / 2) + (offset * (OB_CELL / OB_TICKS_PER_CELL));
-    int32_t x = ob_saturate((at - fit->centre) >> 16, 0x10000000);
+    int32_t x = ob_saturate((at - fit->place) >> 16, 0x10000000);
     int32_t half = outline->half, ingress = outline->ingress;
     edge in, out;
     sample_edge(&in, x + half, ingress, fit->inverse);
@@ -132,20 +132,23 @@ static void clear_sums(ob_fit *fit)
 /* An event's cells run on until the noise model has forgotten it, or the next one begins. */
 static void open_event(ob_fit *fit, const ob_model *model)
 {
+    const ob_cells *cells = fit->noise->cells;
     fit->linear += model->box.period;
     fit->centre = fit->linear + ob_shift_near(fit->shifts, fit->linear);
     fit->at_edge = false;
     fit->event++;
-    int32_t start = ob_cell_of(fit->centre - reach(model));
-    int32_t next_start = ob_cell_of((fit->centre + model->box.period) - reach(model));
+    fit->place = ob_place_time(cells, fit->centre);
+    int32_t start = ob_cell_of(fit->place - reach(model));
+    int32_t next_start =
+        ob_cell_of(ob_place_time(cells, fit->centre + model->box.period) - reach(model));
     if (start > fit->cell) {
         fit->cell = start;
         fit->fresh = 0;
     }
-    fit->end = ob_min(ob_cell_of(fit->centre + reach(model)) + 1 + fit->noise->order, next_start);
+    fit->end = ob_min(ob_cell_of(fit->place + reach(model)) + 1 + fit->noise->order, next_start);
     fit->end = ob_min(fit->end, fit->noise->grid->cells);
     fit->lever = ob_saturate(
-        (((fit->centre - model->box.epoch) >> 32) * (0x40000000 / fit->noise->grid->cells)) >> 14,
+        (((fit->centre - model->box.epoch) >> 32) * (0x40000000 / fit->noise->grid->span)) >> 14,
         4 * ONE);
 }
 
@@ -162,6 +165,14 @@ void ob_rewind_trapezoid(ob_fit *fit, const ob_model *model)
     fit->fresh = 0;
     fit->event = 0;
     fit->seen = false;
+}
+
+/* The place after the last one that can hold data. */
+static int32_t end_of(const ob_noise_model *noise)
+{
+    const ob_grid *grid = noise->grid;
+    return ob_is_cut(noise->cells) ? ob_min(ob_place(noise->cells, grid->span), grid->cells)
+                                   : grid->cells;
 }
 
 ob_sum_status ob_sum_trapezoid(ob_fit *fit, const ob_model *model, bool by_event)
@@ -182,7 +193,7 @@ ob_sum_status ob_sum_trapezoid(ob_fit *fit, const ob_model *model, bool by_event
             }
             open_event(fit, model);
             steps++;
-            status = (fit->cell >= fit->noise->grid->cells) ? OB_SUM_DONE : status;
+            status = (fit->cell >= end_of(fit->noise)) ? OB_SUM_DONE : status;
         }
     }
     return status;

@@ -33,8 +33,10 @@ static void take_corrected(const ob_search *search, int32_t *flux, int32_t from,
 {
     const ob_noise_model *model = &search->noise.model;
     for (int32_t i = from; i < to; i++) {
-        int32_t dimming = ob_to_fixed(ob_fixed(model->dimming[i], model->cells->shift), 0);
-        flux[i] = (model->base_weight[i] != 0U) ? ob_max(model->cells->mean - dimming, 1) : 0;
+        int32_t place = ob_data_place(model, i);
+        int32_t dimming =
+            ob_to_fixed(ob_fixed(model->dimming[ob_max(place, 0)], model->cells->shift), 0);
+        flux[i] = (place >= 0) ? ob_max(model->cells->mean - dimming, 1) : 0;
     }
 }
 

@@ -45,25 +45,29 @@ static int32_t share_at(const ob_stretch *stretch, int32_t i)
     return ((i - stretch->start) * stretch->step) >> 22;
 }
 
-/* The next cells, up to a knot at most. */
+/* The places of the next cells of time, up to a knot at most. */
 OB_OUT_OF_LINE static bool next_cells(ob_noise *n, ob_stretch *stretch, ob_range *r)
 {
     stretch->knot = n->cursor / n->span;
     stretch->start = stretch->knot * n->span;
     stretch->step = 0x40000000 / n->span;
     int32_t left = (stretch->start + n->span) - n->cursor;
-    return ob_sweep_grid(n, ob_min(left, UNIT_HARMONIC), r);
+    bool last = ob_sweep(&n->cursor, n->grid->span, ob_min(left, UNIT_HARMONIC), r);
+    stretch->skipped = ob_place_range(n->model.cells, n->grid, r);
+    stretch->start -= stretch->skipped;
+    return last;
 }
 
 static bool fit_amplitudes(ob_noise *n, ob_stretch *stretch)
 {
     int64_t *whole = stretch->whole, *later = stretch->later;
     ob_range r;
+    bool first = n->cursor == 0;
     bool last = next_cells(n, stretch, &r);
     int32_t knot = stretch->knot;
     for (int32_t i = OB_VECTOR_KERNEL(n, fit_amplitudes, r.from, r.to, stretch); i < r.to; i++) {
         if (ob_has_data(&n->model, i) && ((n->curve.marks[i] & stretch->spared) == 0U)) {
-            uint32_t turn = ob_turn_at(n->model.cells, i, stretch->rate);
+            uint32_t turn = ob_turn_at(n->model.cells, i, stretch->skipped, stretch->rate);
             int32_t residual = ob_weighted_residual(&n->model, i);
             int32_t share = share_at(stretch, i);
             int32_t terms[3];
@@ -76,14 +80,13 @@ static bool fit_amplitudes(ob_noise *n, ob_stretch *stretch)
             }
         }
     }
-    bool first = r.from == 0;
     for (int32_t part = 0; part < 3; part++) {
         n->knot[0][part] = (first ? 0 : n->knot[0][part]) + ((whole[part] * 256) - later[part]);
         n->knot[1][part] = (first ? 0 : n->knot[1][part]) + later[part];
     }
     n->power = first ? 0 : n->power;
     n->knots_seen = first ? 0 : n->knots_seen;
-    if (last || (r.to == ((knot + 1) * n->span))) {
+    if (last || (n->cursor == ((knot + 1) * n->span))) {
         close_knot(n, knot);
     }
     if (last) {
@@ -104,7 +107,7 @@ static bool subtract_wave(ob_noise *n, ob_stretch *stretch)
     int32_t knot = stretch->knot;
     for (int32_t i = OB_VECTOR_KERNEL(n, subtract_wave, r.from, r.to, stretch); i < r.to; i++) {
         if (n->curve.base_weight[i] != 0U) {
-            uint32_t turn = ob_turn_at(n->model.cells, i, stretch->rate);
+            uint32_t turn = ob_turn_at(n->model.cells, i, stretch->skipped, stretch->rate);
             int32_t share = share_at(stretch, i);
             int64_t wave = (ob_times(between(&n->amplitudes.cosine[knot], share),
                                      ob_sine(turn + OB_QUARTER_TURN))
@@ -126,7 +129,7 @@ static bool stands_out(const ob_noise *n)
 
 bool ob_remove_wave(ob_noise *n, ob_time period, int32_t harmonics, uint8_t spared)
 {
-    int32_t cells = n->grid->cells;
+    int32_t cells = n->grid->span;
     int32_t spacing = KNOT_SPACING * ob_max(ob_cell_of(period), n->grid->day);
     n->span = ((cells - 1) / ob_max(cells / ob_max(spacing, UNIT_HARMONIC / 2), 1)) + 1;
     ob_stretch stretch;

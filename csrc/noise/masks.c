@@ -7,10 +7,12 @@ OB_OUT_OF_LINE bool ob_sweep_grid(ob_noise *n, int32_t chunk, ob_range *range)
 }
 
 /* The cells whose middle is within `half_width` of this event's. */
-OB_OUT_OF_LINE static void cells_of_event(ob_time centre, const ob_shifts *shifts,
-                                          ob_time half_width, ob_range *cells)
+OB_OUT_OF_LINE static void cells_of_event(const ob_noise *n, ob_time centre,
+                                          const ob_shifts *shifts, ob_time half_width,
+                                          ob_range *cells)
 {
     ob_time at = centre + (OB_CELL / 2) + ((shifts != NULL) ? ob_shift_near(shifts, centre) : 0);
+    at = ob_place_time(n->model.cells, at);
     cells->from = ob_cell_of(at - half_width);
     cells->to = ob_cell_of(at + half_width);
 }
@@ -21,7 +23,7 @@ static void hold_range(ob_noise *n, const ob_box *box, const ob_shifts *shifts, 
     ob_time centre = (r->from == 0) ? ob_first_event(box, half_width) : n->mark_centre;
     uint8_t *marks = n->curve.marks;
     ob_range event;
-    cells_of_event(centre, shifts, half_width, &event);
+    cells_of_event(n, centre, shifts, half_width, &event);
     int32_t i = ob_max(event.from, r->from);
     while (i < r->to) {
         while (i < ob_min(event.to, r->to)) {
@@ -29,8 +31,8 @@ static void hold_range(ob_noise *n, const ob_box *box, const ob_shifts *shifts, 
             i++;
         }
         if (i < r->to) {
-            centre += box->period;
-            cells_of_event(centre, shifts, half_width, &event);
+            centre = ob_next_stored(n->model.cells, centre, box->period);
+            cells_of_event(n, centre, shifts, half_width, &event);
             i = ob_max(event.from, i);
         }
     }

@@ -215,6 +215,13 @@ static inline bool ob_has_data(const ob_noise_model *noise, int32_t i)
     return (noise->marks[i] & (OB_LIVE | OB_FILLED)) == OB_LIVE;
 }
 
+/* The place of the cell at this time, or -1 if it holds nothing. */
+static inline int32_t ob_data_place(const ob_noise_model *noise, int32_t time)
+{
+    int32_t place = ob_place(noise->cells, time);
+    return ((place < noise->grid->cells) && (noise->base_weight[place] != 0U)) ? place : -1;
+}
+
 /* A weight is below 2^15. Taken as signed, it needs one multiplication. */
 static inline int64_t ob_weigh(int32_t value, uint16_t weight)
 {
@@ -248,10 +255,11 @@ static inline uint64_t ob_tick_rate(ob_time period, int32_t harmonic)
     return (uint64_t)(ob_invert(period) * harmonic) / OB_TICKS_PER_CELL;
 }
 
-/* The phase of cell i, in turns times 2^32. */
-static inline uint32_t ob_turn_at(const ob_cells *cells, int32_t i, uint64_t rate)
+/* The phase of the cell in place i, in turns times 2^32. `skipped` is its ob_skipped(). */
+static inline uint32_t ob_turn_at(const ob_cells *cells, int32_t i, int32_t skipped, uint64_t rate)
 {
-    int32_t tick = (i * OB_TICKS_PER_CELL) + (OB_TICKS_PER_CELL / 2) + cells->offset[i];
+    int32_t tick = ((i + (OB_HAS_CUTS ? skipped : 0)) * OB_TICKS_PER_CELL) + (OB_TICKS_PER_CELL / 2)
+                   + cells->offset[i];
     return (uint32_t)((rate * (uint32_t)tick) >> 16);
 }
 

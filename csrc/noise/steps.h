@@ -32,7 +32,8 @@ int32_t ob_influence_end(const ob_noise *n, int32_t i);
 /* Of a bridged cell, to where the innovations that depend on it are smallest. */
 static inline int32_t ob_best_move(int64_t slope, int64_t curvature)
 {
-    return ob_clamp(ob_to_fixed(ob_ratio64(slope, curvature), 20), -OB_RESIDUAL_MAX, OB_RESIDUAL_MAX);
+    return ob_clamp(ob_to_fixed(ob_ratio64(slope, curvature), 20), -OB_RESIDUAL_MAX,
+                    OB_RESIDUAL_MAX);
 }
 
 /* flares.c */
@@ -61,7 +62,7 @@ typedef struct {
 } ob_box_sampling;
 
 #define OB_TREND_REACH 6 /* blocks on either side that a line is fitted to */
-#define OB_TIME_BITS 6 /* of a block's mean time, in blocks */
+#define OB_TIME_BITS 6   /* of a block's mean time, in blocks */
 #define OB_STARTS_AFRESH 0x100U
 
 /* (49 - j^2)^2 / 32, for the block j away. */
@@ -94,8 +95,9 @@ static inline void ob_spline_of(const int32_t *knot, ob_spline *spline)
 
 /* The cells between two knots of a wave. */
 typedef struct {
-    uint64_t rate;       /* of ob_turn_at() */
-    int32_t knot, start; /* the earlier knot, and its cell */
+    uint64_t rate; /* of ob_turn_at() */
+    int32_t skipped;
+    int32_t knot, start; /* the earlier knot, and its time less `skipped` */
     int32_t step;        /* a cell's share of the way to the next, Q30 */
     uint8_t spared;
     /* Sums along the cosine, the sine and 1; and the same times the cells' shares. */

@@ -14,7 +14,8 @@ static int32_t block_count(const ob_noise *n)
 /* The cells of a work unit: whole blocks, if those are short. */
 static int32_t whole_blocks(const ob_noise *n)
 {
-    return OB_UNIT_CELLS - ((n->grid->block < OB_UNIT_CELLS) ? (OB_UNIT_CELLS % n->grid->block) : 0);
+    return OB_UNIT_CELLS
+           - ((n->grid->block < OB_UNIT_CELLS) ? (OB_UNIT_CELLS % n->grid->block) : 0);
 }
 
 /* A weighted mean of dimmings, rounded towards 0. */
@@ -89,21 +90,23 @@ static bool average_blocks(ob_noise *n)
 }
 
 const uint8_t ob_arch[(2 * OB_TREND_REACH) + 1] = {5U,  18U, 34U, 50U, 63U, 72U, 75U,
-                                                  72U, 63U, 50U, 34U, 18U, 5U};
+                                                   72U, 63U, 50U, 34U, 18U, 5U};
 
 /* As far as the reach, or a block where the trend starts afresh. */
 static void add_blocks(const ob_noise *n, int32_t block, int32_t blocks, ob_line_sums *sum)
 {
     const uint32_t *time = &n->blocks.time[block], *weights = &n->blocks.weight[block];
     const int32_t *dimming = &n->blocks.dimming[block];
-    int32_t first = -ob_min(block, OB_TREND_REACH), end = ob_min(blocks - block, OB_TREND_REACH + 1);
+    int32_t first = -ob_min(block, OB_TREND_REACH),
+            end = ob_min(blocks - block, OB_TREND_REACH + 1);
     int32_t j = 0;
     while ((j > first) && (time[j] < OB_STARTS_AFRESH)) {
         j--;
     }
     do {
         int32_t weight = (int32_t)ob_arch[j + OB_TREND_REACH] * (int32_t)weights[j];
-        int32_t t = (j * (1 << OB_TIME_BITS)) + (int32_t)(time[j] & 0xFFU) - (1 << (OB_TIME_BITS - 1));
+        int32_t t =
+            (j * (1 << OB_TIME_BITS)) + (int32_t)(time[j] & 0xFFU) - (1 << (OB_TIME_BITS - 1));
         int32_t moment = weight * t;
         sum->weight += weight;
         sum->time += moment;

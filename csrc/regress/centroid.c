@@ -160,13 +160,14 @@ static bool measure_event(ob_centroid_test *t, const ob_noise_model *noise, cons
                           const ob_shifts *shifts, int32_t width)
 {
     ob_time start =
-        (t->time + ob_shift_near(shifts, t->time) + (OB_CELL / 2)) - (width * (OB_CELL / 2));
+        ob_place_time(noise->cells, t->time + ob_shift_near(shifts, t->time) + (OB_CELL / 2))
+        - (width * (OB_CELL / 2));
     ob_real contrasts[OB_CONTRASTS];
     if (contrast_at(t, noise, ob_cell_of(start), width, contrasts)) {
         add_event(t, contrasts);
     }
-    t->time += box->period;
-    bool last = t->time > (noise->grid->cells * OB_CELL);
+    t->time = ob_next_stored(noise->cells, t->time, box->period);
+    bool last = t->time > (noise->grid->span * OB_CELL);
     if (last) {
         conclude(t, noise);
     }

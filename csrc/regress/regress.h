@@ -105,7 +105,7 @@ uint32_t ob_lay_out_regress(const ob_grid *grid, const ob_ancillary *data, uint8
 /* ---- vectors.c ---- */
 
 /* A task: samples to cells. Ingest must have accepted the star. */
-bool ob_bin_vectors(ob_vectors *v, const ob_grid *grid, const ob_star *star);
+bool ob_bin_vectors(ob_vectors *v, const ob_ingest *in);
 
 /* ---- basis.c ---- */
 

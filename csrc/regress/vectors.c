@@ -45,9 +45,11 @@ static void close_cell(ob_vectors *v)
     v->sum = 0;
 }
 
-static int32_t cell_of_sample(const ob_star *star, int32_t i)
+/* One that ingest took for a spike may lie beyond the stored cells. */
+static int32_t place_of_sample(const ob_ingest *in, int32_t i)
 {
-    return (star->time != NULL) ? (int32_t)(star->time[i] / OB_TICKS_PER_CELL) : i;
+    int32_t time = (in->star.time != NULL) ? (int32_t)(in->star.time[i] / OB_TICKS_PER_CELL) : i;
+    return ob_min(ob_place(&in->cells, time), in->grid->cells - 1);
 }
 
 static void take_sample(ob_vectors *v, int32_t i)
@@ -84,12 +86,13 @@ static void end_pass(ob_vectors *v)
 }
 
 /* A step takes a sample, or closes a cell before it. */
-static bool pass_samples(ob_vectors *v, const ob_star *star)
+static bool pass_samples(ob_vectors *v, const ob_ingest *in)
 {
+    const ob_star *star = &in->star;
     for (int32_t step = 0; (step < UNIT_SAMPLES) && ((uint32_t)v->cursor < star->count); step++) {
         if (!is_present(v, star, v->cursor)) {
             v->cursor++;
-        } else if ((v->phase == BIN) && (v->cell < cell_of_sample(star, v->cursor))) {
+        } else if ((v->phase == BIN) && (v->cell < place_of_sample(in, v->cursor))) {
             close_cell(v);
         } else {
             take_sample(v, v->cursor);
@@ -109,11 +112,11 @@ static bool finish(ob_vectors *v, const ob_grid *grid)
     return v->cell == grid->cells;
 }
 
-bool ob_bin_vectors(ob_vectors *v, const ob_grid *grid, const ob_star *star)
+bool ob_bin_vectors(ob_vectors *v, const ob_ingest *in)
 {
     bool next = v->samples[v->vector] == NULL;
     if (!next) {
-        bool finished = (v->phase == FINISH) ? finish(v, grid) : pass_samples(v, star);
+        bool finished = (v->phase == FINISH) ? finish(v, in->grid) : pass_samples(v, in);
         if (finished) {
             end_pass(v);
         }

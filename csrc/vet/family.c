@@ -21,7 +21,7 @@ static bool keeps_step(const ob_evidence *e, const ob_candidate *c, const ob_can
                  && ob_is_brief(c->duration, c->period);
     ob_time duration = sharp ? (c->duration >> 1)
                              : ((c->duration > parent->duration) ? c->duration : parent->duration);
-    return ob_mul_int(ob_abs(slip), e->noise->grid->cells) < ob_fixed(duration, 31);
+    return ob_mul_int(ob_abs(slip), e->noise->grid->span) < ob_fixed(duration, 31);
 }
 
 static bool is_commensurate(const ob_evidence *e, const ob_candidate *c, const ob_candidate *parent,

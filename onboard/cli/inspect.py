@@ -38,6 +38,11 @@ def run(options: argparse.Namespace) -> int:
     print(
         f"  span       {bank.span:.5g} days: {bank.cells:,} cells of {bank.cadence * 1440:.4g} min"
     )
+    if cutting := bank.cutting:
+        print(
+            f"  stored     {cutting.cells:,} cells, with {cutting.most} "
+            f"gap{'s' * (cutting.most > 1)} of {cutting.shortest * bank.cadence:.4g} days or more cut short"
+        )
     print(f"  periods    {bank.period_min:.5g} to {bank.period_max:.5g} days")
     print(
         f"  grid       {bank.rows:,} rows, {bank.fiducials:,} fiducials, "

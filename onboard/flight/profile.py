@@ -78,7 +78,7 @@ def profile(target: str, workload: Workload | None = None) -> Profile:
     units = [result.work.units for result in results]
     seconds = 60 + sum(units) * 1e-3  # some thirty times what an emulator needs
     with tempfile.TemporaryDirectory() as name:
-        build = Build.of(board, Path(name), work.bank.ensemble)
+        build = Build.of(board, Path(name), work.bank.ensemble, cuts=bool(work.bank.cutting))
         command = build.link(work.job(board.byte_order), work.bank.workspace_bytes)
         lines = _parse(run(command, build.folder, seconds))
         totals = [total for (total,) in lines["total"]]

@@ -108,19 +108,22 @@ class Build:
         sources: Sequence[Path] = CORE,
         medium: str = "",
         raw: bool = False,
+        cuts: bool = False,
     ) -> "Build":
         """For banks of this ensemble, and for one medium if it is named. A core for random banks
-        takes covering ones too. With `raw` it takes regressors and makes a field's vectors.
+        takes covering ones too. With `raw` it takes regressors and makes a field's vectors, and
+        with `cuts` banks of format 3.
         Builds that share a folder share the objects that they can."""
 
         def compile_one(source: Path) -> str:
             level = FAST if source.stem in HOT_FILES.split() else SMALL
             flags = f"{target.flags} {FREESTANDING} {STRICT} {level} -flto"
             flags += " -DOB_COVERING_ONLY" if ensemble == "covering" else ""
+            flags += "" if cuts else " -DOB_NO_CUTS"
             flags += "" if raw else " -DOB_NO_ANCILLARY"
             only = medium if source in LOOP else ""
             flags += f" -DOBM_{only.upper()}_ONLY" if only else ""
-            kind = f"{ensemble}{only}{'-raw' if raw else ''}"
+            kind = f"{ensemble}{only}{'-raw' * raw}{'-cuts' * cuts}"
             name = f"{target.name}-{kind}-{source.parent.name}-{source.stem}.o"
             if not (folder / name).exists():
                 run([target.tool("gcc"), *flags.split(), "-c", str(source), "-o", name], folder)

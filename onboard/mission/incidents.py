@@ -36,7 +36,7 @@ def make_banks(scenario: Scenario, config: Config) -> Banks:
             longest = max(min(periods["period_max"], time[-1] / 2), periods["period_min"])
             try:
                 bank = bankgen.build(
-                    time, periods["period_min"], longest, "16KiB", cell=config.cell
+                    time, periods["period_min"], longest, "16KiB", cell=config.cell, version=2
                 )
             except bankgen.GridError as error:
                 raise InputError(f"No bank can be made for the scenario. {error}") from None
