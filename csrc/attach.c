@@ -28,7 +28,7 @@ size_t ob_ancillary_size(const ob_bank *bank, const ob_ancillary *data)
 ob_status ob_attach(ob_search *search, const ob_ancillary *data, void *memory, size_t size)
 {
     ob_status status = OB_OK;
-    if ((search == NULL) || (memory == NULL) || !is_sound(data) || ob_is_random(search->bank)
+    if (!OB_HAS_ANCILLARY || (search == NULL) || (memory == NULL) || !is_sound(data) || ob_is_random(search->bank)
         || (search->ingest.star.count > (uint32_t)INT32_MAX)) {
         status = OB_ERR_ARGUMENT;
     } else if ((search->status != OB_BUSY) || (search->result.work.units != 0U)) {
@@ -40,7 +40,6 @@ ob_status ob_attach(ob_search *search, const ob_ancillary *data, void *memory, s
     } else {
         (void)ob_lay_out_regress(&search->grid, data, memory);
         search->regress = memory;
-        status = (ob_attached(search) != NULL) ? OB_OK : OB_ERR_ARGUMENT;
     }
     return status;
 }

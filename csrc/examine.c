@@ -88,13 +88,13 @@ static void begin(ob_search *s)
     ob_hide_from_regressors(s);
     fit->noise = noise;
     fit->shifts = &s->signal.shifts;
-    fit->kernels = (s->kernels != NULL) ? &s->kernels->fit : NULL;
+    fit->kernels = OB_KERNELS_OF(s->kernels, fit);
     fit->history = s->small.history;
     fit->phase = 0;
     fit->attempt = 0;
     fold->score = &s->score;
     fold->spread = &s->small.spread;
-    fold->kernels = (s->kernels != NULL) ? &s->kernels->fold : NULL;
+    fold->kernels = OB_KERNELS_OF(s->kernels, fold);
     fold->phase = 0;
     sinusoids->noise = noise;
     sinusoids->bins = s->small.phase_bins;

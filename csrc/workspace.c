@@ -158,15 +158,14 @@ void ob_connect(ob_search *s, const ob_arrays *arrays)
 
 void ob_use_kernels(ob_search *search, const ob_kernels *kernels)
 {
-    bool any = kernels != NULL;
-    search->ingest.kernels = any ? &kernels->ingest : NULL;
-    search->noise.kernels = any ? &kernels->noise : NULL;
-    search->scan.kernels = any ? &kernels->scan : NULL;
-    search->score.kernels = any ? &kernels->score : NULL;
     search->kernels = kernels;
 #if OB_HAS_KERNELS
-    search->score.walk.kernels = any ? &kernels->score.walk : NULL;
-    search->noise.model.kernels = any ? &kernels->model : NULL;
+    search->ingest.kernels = OB_KERNELS_OF(kernels, ingest);
+    search->noise.kernels = OB_KERNELS_OF(kernels, noise);
+    search->noise.model.kernels = OB_KERNELS_OF(kernels, model);
+    search->scan.kernels = OB_KERNELS_OF(kernels, scan);
+    search->score.kernels = OB_KERNELS_OF(kernels, score);
+    search->score.walk.kernels = OB_KERNELS_OF(kernels, score.walk);
 #endif
 }
 

@@ -29,14 +29,14 @@ FLAGS = dict(
 _read_result = reader(
     "ob_result",
     """detected exhausted threshold count work.units work.rounds work.fiducials work.comparisons
-    work.window work.templates work.stop work.glitches""".split(),
+    work.window work.templates work.stop work.glitches""",
 )
 _read_candidate = reader(
     "ob_candidate",
     """period period_err epoch epoch_err duration duration_err depth depth_err snr significance
-    confidence transits flags verdict score untested mean_cycle cycles""".split(),
+    confidence transits flags verdict score untested mean_cycle cycles""",
 )
-_read_vetting = reader("ob_candidate", (f"vetting.{field.name}" for field in fields(Vetting)))
+_read_vetting = reader("ob_candidate", " ".join(f"vetting.{f.name}" for f in fields(Vetting)))
 _RESULT_BYTES, _CANDIDATE_BYTES = ffi.sizeof("ob_result"), ffi.sizeof("ob_candidate")
 _FIRST_CANDIDATE = ffi.offsetof("ob_result", "candidates")
 _STOPS: dict[int, Literal["confident", "limit"]] = {

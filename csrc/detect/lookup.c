@@ -57,33 +57,27 @@ static int32_t excess(const ob_window *w, int32_t index)
     return ((w->likeliest * d2) >> 7) - w->y[1];
 }
 
-/* The first entry of the window whose excess is at least this, or the window's end. */
-static int32_t first_with(const ob_window *w, int32_t least, uint32_t *comparisons)
+/* The first entry that is not below the window. */
+static int32_t first_in_reach(const ob_window *w, uint32_t *comparisons)
 {
-    int32_t low = w->entries.from;
+    int32_t low = 0;
     int32_t high = w->entries.to;
-    uint32_t count = 0U;
     while (low < high) {
         int32_t middle = (low + high) >> 1;
-        int32_t short_of = (excess(w, middle) - least) >> 31; /* a mask, which needs no guess */
-        low += ((middle + 1) - low) & short_of;
-        high = middle + ((high - middle) & short_of);
-        count++;
+        int32_t below = (excess(w, middle) + w->reach) >> 31; /* a mask, which needs no guess */
+        low += ((middle + 1) - low) & below;
+        high = middle + ((high - middle) & below);
+        ob_count(comparisons, 1U);
     }
-    ob_count(comparisons, count);
     return low;
 }
 
-void ob_raise_amplitude(ob_window *w, ob_real amplitude, uint32_t *comparisons)
+void ob_raise_amplitude(ob_window *w, ob_real amplitude)
 {
     w->amplitude = ob_min(ob_to_fixed(amplitude, 8 - w->shift), AMPLITUDE_MAX);
-    int32_t likeliest = ob_max(w->amplitude, w->y[0] + (w->y[0] / 4));
-    if (w->two_sided && (likeliest > w->likeliest)) {
-        int32_t reach = ((w->noise * WINDOW_DEVIATIONS) >> 8) + ((likeliest * WINDOW_LATTICE) >> 7);
-        w->likeliest = likeliest;
-        w->entries.from = first_with(w, -reach, comparisons);
-        w->entries.to = first_with(w, reach + 1, comparisons);
-    }
+    w->likeliest = ob_max(w->amplitude, w->y[0] + (w->y[0] / 4));
+    w->reach = ((w->noise * WINDOW_DEVIATIONS) >> 8) + ((w->likeliest * WINDOW_LATTICE) >> 7);
+    w->reach = w->two_sided ? w->reach : INT32_MAX;
 }
 
 void ob_open_window(ob_window *w, const ob_band *band, const ob_real *y, ob_real spread,
@@ -105,13 +99,26 @@ void ob_open_window(ob_window *w, const ob_band *band, const ob_real *y, ob_real
         square - ((square >> 8) * FILTER_LATTICE) - (((w->noise * w->noise) >> 8) * FILTER_NOISE);
     bool looks = (w->switched_off & OB_NO_LOOKUP) == 0U;
     w->two_sided = looks && band->is_sorted_on_d2;
-    w->likeliest = -1;
-    ob_raise_amplitude(w, amplitude, comparisons);
-    if (looks && !w->two_sided) {
+    ob_raise_amplitude(w, amplitude);
+    if (w->two_sided) {
+        w->entries.from = first_in_reach(w, comparisons);
+    } else if (looks) {
         ob_q16 most = ob_min(ob_to_fixed(amplitude, 16), 0x3FFFFFFF);
         w->entries.to =
             (int32_t)ob_lookup(w->list, band->count, most, ob_to_fixed(y[0], 16), comparisons);
+    } else {
+        /* the whole list */
     }
+}
+
+bool ob_take_entry(ob_window *w, ob_entry *entry)
+{
+    bool taken = (w->entries.from < w->entries.to) && (excess(w, w->entries.from) <= w->reach);
+    if (taken) {
+        ob_read_entry(w->list, (uint32_t)w->entries.from, entry);
+        w->entries.from++;
+    }
+    return taken;
 }
 
 /* ---- The Y filter ---- */

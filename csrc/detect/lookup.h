@@ -15,7 +15,7 @@
 
 typedef struct {
     const uint8_t *list;
-    ob_range entries; /* that are still to be filtered */
+    ob_range entries; /* that are left of the list */
     bool two_sided;   /* the list is sorted on D2, as in format 2; else on D1 */
     uint32_t switched_off;
 
@@ -24,16 +24,20 @@ typedef struct {
     int32_t amplitude; /* A */
     int32_t likeliest; /* A, or more if y1 says so */
     int32_t noise;     /* of y2 to y4 */
+    int32_t reach;     /* how far y2 may lie from likeliest * D2 */
     int32_t along;     /* the least square of y along D, Q16 */
 } ob_window;
 
-/* Finds the window in the band's list, by binary searches whose comparisons it counts.
+/* Finds where the window starts in the band's list, by a binary search whose comparisons it counts.
  * `spread` is the noise of y2 to y4: 1 in white noise. */
 void ob_open_window(ob_window *w, const ob_band *band, const ob_real *y, ob_real spread,
                     ob_real amplitude, uint32_t *comparisons);
 
 /* Narrows the window, once there is a higher S/N to beat. */
-void ob_raise_amplitude(ob_window *w, ob_real amplitude, uint32_t *comparisons);
+void ob_raise_amplitude(ob_window *w, ob_real amplitude);
+
+/* The window's next entry. False if there is none. */
+bool ob_take_entry(ob_window *w, ob_entry *entry);
 
 bool ob_passes_filter(const ob_window *w, const ob_entry *entry);
 

@@ -171,21 +171,22 @@ static int32_t filter(ob_loop *loop)
 {
     ob_window *w = &loop->window;
     int32_t from = w->entries.from, to = ob_min(from + UNIT_ENTRIES, w->entries.to);
-    int32_t k = OB_VECTOR_KERNEL(loop->score, pass_entries, from, to, w);
-    bool passes = false;
-    while ((k < to) && !passes) {
+    int32_t next = FILTER;
+    w->entries.from = OB_VECTOR_KERNEL(loop->score, pass_entries, from, to, w);
+    do {
         ob_entry entry;
-        ob_read_entry(w->list, (uint32_t)k, &entry);
-        k++;
-        passes = ob_passes_filter(w, &entry);
-        if (passes) {
+        if (!ob_take_entry(w, &entry)) {
+            next = VISIT;
+        } else if (ob_passes_filter(w, &entry)) {
             place_template(loop, &entry);
             ob_count(&loop->work->templates, 1U);
+            next = SCORE;
+        } else {
+            /* on to the next */
         }
-    }
-    w->entries.from = k;
-    ob_count(&loop->work->window, (uint32_t)k - (uint32_t)from);
-    return passes ? SCORE : ((k < w->entries.to) ? FILTER : VISIT);
+    } while ((next == FILTER) && (w->entries.from <= to));
+    ob_count(&loop->work->window, (uint32_t)w->entries.from - (uint32_t)from);
+    return next;
 }
 
 void ob_reset_loop(ob_loop *loop, ob_real threshold)
@@ -228,7 +229,7 @@ bool ob_run_loop(ob_loop *loop)
         if (ob_score_box(loop->score, &loop->trial, loop->bar)) {
             if (loop->snr < loop->score->snr) {
                 set_best(loop, loop->score->snr);
-                ob_raise_amplitude(&loop->window, amplitude(loop), &loop->work->comparisons);
+                ob_raise_amplitude(&loop->window, amplitude(loop));
                 ob_set_box(&loop->best, &loop->trial);
             }
             loop->phase = FILTER;

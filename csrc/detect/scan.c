@@ -27,7 +27,6 @@ static void set_cutoff(ob_scan *scan, ob_real cutoff)
 
 static void begin_scan(ob_scan *scan, ob_real threshold)
 {
-    bool has_kernels = scan->kernels != NULL;
     choose_set(scan);
     scan->band_index = scan->bands.from;
     scan->kept = 0;
@@ -37,10 +36,10 @@ static void begin_scan(ob_scan *scan, ob_real threshold)
     scan->base = stops ? ob_least_y1(scan->needed) : ob_scale(threshold, -1);
     set_cutoff(scan, scan->base);
     scan->table.noise = scan->noise;
-    scan->table.kernels = has_kernels ? &scan->kernels->table : NULL;
+    scan->table.kernels = OB_KERNELS_OF(scan->kernels, table);
     scan->folding.table = &scan->table;
     scan->folding.band = &scan->band;
-    scan->folding.kernels = has_kernels ? &scan->kernels->folding : NULL;
+    scan->folding.kernels = OB_KERNELS_OF(scan->kernels, folding);
     ob_reset_table(&scan->table);
 }
 

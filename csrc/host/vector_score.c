@@ -21,7 +21,7 @@ KERNEL int32_t ob_vector_lay_ticks(const ob_walk *walk, int32_t from, int32_t to
     return to;
 }
 
-/* ob_passes_filter(). `extra` is the window. Leaves the entries near the list's start. */
+/* Passes the entries of the window, `extra`, that fail ob_passes_filter(). Leaves a short list. */
 KERNEL int32_t ob_vector_pass_entries(ob_score *score, int32_t from, int32_t to, void *extra)
 {
     const ob_window *w = extra;
@@ -39,7 +39,8 @@ KERNEL int32_t ob_vector_pass_entries(ob_score *score, int32_t from, int32_t to,
         lanes shortfall = most((small_products(norm, all(w->amplitude)) >> 7) - dot, all(0));
         lanes spare = small_products(dot, dot) - (norm * (w->along >> 7));
         lanes passes = (shortfall * shortfall) <= ((spare >> 7) * most(128 - norm, all(4)));
-        unsigned found = mask_bits(passes) >> (k - first);
+        lanes beyond = ((((left(d, 16) >> 24) * w->likeliest) >> 7) - w->y[1]) > w->reach;
+        unsigned found = mask_bits(passes | beyond) >> (k - first);
         if (found != 0U) {
             return k + __builtin_ctz(found);
         }

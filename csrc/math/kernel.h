@@ -26,6 +26,8 @@
 #if OB_HAS_KERNELS
 #define OB_VECTOR_KERNEL(stage, name, from, to, extra) \
     (((stage)->kernels != NULL) ? (stage)->kernels->name((stage), (from), (to), (extra)) : (from))
+/* A stage's table among all of them, which may be null. */
+#define OB_KERNELS_OF(all, stage) (((all) != NULL) ? &(all)->stage : NULL)
 #else
 static inline int32_t ob_no_kernel(int32_t from, int32_t to, const void *extra)
 {
@@ -34,6 +36,7 @@ static inline int32_t ob_no_kernel(int32_t from, int32_t to, const void *extra)
     return from;
 }
 #define OB_VECTOR_KERNEL(stage, name, from, to, extra) ob_no_kernel((from), (to), (extra))
+#define OB_KERNELS_OF(all, stage) NULL
 #endif
 
 #endif

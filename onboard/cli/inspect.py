@@ -39,10 +39,8 @@ def run(options: argparse.Namespace) -> int:
         f"  span       {bank.span:.5g} days: {bank.cells:,} cells of {bank.cadence * 1440:.4g} min"
     )
     if cutting := bank.cutting:
-        print(
-            f"  stored     {cutting.cells:,} cells, with {cutting.most} "
-            f"gap{'s' * (cutting.most > 1)} of {cutting.shortest * bank.cadence:.4g} days or more cut short"
-        )
+        days = cutting.shortest * bank.cadence
+        print(f"  stored     {cutting.cells:,} cells; gaps of {days:.4g} days or more are cut short")
     print(f"  periods    {bank.period_min:.5g} to {bank.period_max:.5g} days")
     print(
         f"  grid       {bank.rows:,} rows, {bank.fiducials:,} fiducials, "

@@ -1,6 +1,6 @@
 """The fields of the core's structs, as its header declares them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from struct import Struct
 from typing import Any
 
@@ -12,11 +12,11 @@ def integer_fields(struct: str) -> list[str]:
     return list(_names(ffi.typeof(struct), ""))
 
 
-def reader(struct: str, names: Iterable[str]) -> Callable[[Any, int], tuple[Any, ...]]:
+def reader(struct: str, names: str) -> Callable[[Any, int], tuple[Any, ...]]:
     """Reads these fields of the struct that starts at a byte of a buffer. They must come in its own
-    order. One call does for all what cffi takes as long to do for three."""
+    order, apart by spaces. One call does for all what cffi takes as long to do for three."""
     layout, end = "=", 0
-    for name in names:
+    for name in names.split():
         kind, path = ffi.typeof(struct), name.split(".")
         for part in path:
             kind = dict(kind.fields)[part].type

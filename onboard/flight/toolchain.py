@@ -28,10 +28,7 @@ FAST = (
     "-fno-thread-jumps -fno-tree-dominator-opts"
 )
 SMALL = "-Os -fno-move-loop-invariants -fno-tree-loop-im -fno-thread-jumps -fno-tree-dominator-opts"
-HOT_FILES = (
-    "autoregression boxes code ingest real score spikes sums table trapezoid trend walk weights "
-    "whiten"
-)
+HOT_FILES = "autoregression boxes code real sums table trend whiten"
 """These are compiled for speed, and the others for size."""
 
 

@@ -131,7 +131,7 @@ def iterate(noise: Noise, shortlist: list[Fiducial], floor: float) -> tuple[Box 
         entries = grid.bank.entries(fiducial.band)
         d = entries["d"] / Q7
         epochs, drifts, durations = (offset * box.width for offset in entry_offsets(entries))
-        for q in np.argsort(abs(y[1] - 1.25 * y[0] * d[:, 1])):
+        for q in range(len(entries)):
             tests = d[q], y, max(needed, best_snr), spread
             if in_window(*tests, grid.bank.version) and y_is_small(*tests):
                 moved = box.drifted(drifts[q], grid.cells)

@@ -30,8 +30,8 @@ def test_format_1_is_still_made_on_request_with_the_same_templates(bank):
     old = bankgen.build(TIME, 0.5, 13, version=1)
     assert (old.version, bank.version) == (1, 2) and bankgen.Bank(old.data) == old
     assert sorted(map(bytes, old.entries(3))) == sorted(map(bytes, bank.entries(3)))
-    with pytest.raises(bankgen.GridError, match="from 1 to 2"):
-        bankgen.build(TIME, version=3)
+    with pytest.raises(bankgen.GridError, match="from 1 to 3"):
+        bankgen.build(TIME, version=4)
 
 
 def test_every_cut_and_every_changed_byte_is_refused():
@@ -55,7 +55,7 @@ def test_errors_name_the_file_and_the_cause(bank, tmp_path):
         bankgen.load(path)
     for data, cause in [
         (b"time,flux", "not a bank"),
-        (edited(bank, version=3), "format 3.*Upgrade"),
+        (edited(bank, version=4), "format 4.*Upgrade"),
         (edited(bank, ensemble=9), "ensemble.*Upgrade"),
         (bank.data + b"\n", "damaged"),
     ]:

@@ -56,7 +56,7 @@ def test_each_kind_of_bad_bank_has_its_code_and_touches_nothing(bank):
     assert try_open(bank.data + b"padding") == (lib.OB_OK, False)
     assert try_open(b"time,flux\n" * 20) == (lib.OB_ERR_BANK_MAGIC, True)
     assert try_open(bytes(flipped)) == (lib.OB_ERR_BANK_CRC, True)
-    assert try_open(edited(bank, version=3)) == (lib.OB_ERR_BANK_VERSION, True)
+    assert try_open(edited(bank, version=4)) == (lib.OB_ERR_BANK_VERSION, True)
     assert try_open(edited(bank, ensemble=7)) == (lib.OB_ERR_BANK_VERSION, True)
     assert {try_open(bank.data[:size]) for size in range(bank.nbytes)} == {
         (lib.OB_ERR_BANK_TRUNCATED, True)

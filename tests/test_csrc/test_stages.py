@@ -101,6 +101,12 @@ def test_scan_and_projection(both):
         box = moped.fiducial_box(reference.grid.bank, *place)
         assert y1 == pytest.approx(score(reference, box), rel=2 * VARIANCE)
     clear = [f[1:] for f in expected if f.y1 > 1.2 * expected[-1].y1 + SCREEN]
+    bank = reference.grid.bank
+    clear = [  # a row's last fiducial may be its first again
+        (band, row, column)
+        for band, row, column in clear
+        if column + 0.5 < bank.row_periods(band)[row] / bank.bands["stride"][band]
+    ]
     assert clear and set(clear) <= set(found)
     y = moped.compress(reference, moped.Fiducial(0, *next(iter(found))))[1]
     assert core.first_projection() == pytest.approx(y, abs=0.15 + VARIANCE * y[0])
