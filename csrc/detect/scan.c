@@ -19,6 +19,12 @@ static void choose_set(ob_scan *scan)
     scan->bands.to = fine ? scan->grid->bands : scan->grid->coarse;
 }
 
+/* Without the stop, the loop goes down to half. */
+static ob_real least_visited(const ob_scan *scan, ob_real snr)
+{
+    return ((scan->switched_off & OB_NO_STOP) == 0U) ? ob_least_y1(snr) : ob_scale(snr, -1);
+}
+
 static void set_cutoff(ob_scan *scan, ob_real cutoff)
 {
     scan->cutoff = cutoff;
@@ -32,8 +38,8 @@ static void begin_scan(ob_scan *scan, ob_real threshold)
     scan->kept = 0;
     /* The second look at the noise adds a few per cent to a signal, if there is a noise model. */
     scan->needed = scan->noise->detrend ? ob_mul(threshold, OB_SCALED(248, 8)) : threshold;
-    bool stops = (scan->switched_off & OB_NO_STOP) == 0U;
-    scan->base = stops ? ob_least_y1(scan->needed) : ob_scale(threshold, -1);
+    scan->best = scan->needed;
+    scan->base = least_visited(scan, scan->needed);
     set_cutoff(scan, scan->base);
     scan->table.noise = scan->noise;
     scan->table.kernels = OB_KERNELS_OF(scan->kernels, table);
@@ -140,7 +146,7 @@ void ob_fiducial_box(const ob_scan *scan, int32_t k, ob_box *box)
     place_box(scan, &band, ob_row_of(fiducial), ob_column_of(fiducial), box);
 }
 
-/* The loop stops before any fiducial that has under half the y1 of another. */
+/* The loop will hold at least the best y1, and so stop before any fiducial far below that. */
 static void keep(ob_scan *scan, ob_real y1)
 {
     ob_fiducial item;
@@ -148,7 +154,11 @@ static void keep(ob_scan *scan, ob_real y1)
     ob_place_fiducial(&item, scan->band_index, scan->folding.row, scan->folding.column);
     scan->kept = ob_heap_add(scan->shortlist, scan->kept, scan->grid->visits, &item);
     ob_real weakest = (scan->kept == scan->grid->visits) ? scan->shortlist[0].y1 : 0;
-    ob_real cutoff = ob_max(ob_scale(y1, -1), weakest);
+    ob_real cutoff = weakest;
+    if (y1 > scan->best) {
+        scan->best = y1;
+        cutoff = ob_max(least_visited(scan, y1), weakest);
+    }
     if (cutoff > scan->cutoff) {
         set_cutoff(scan, cutoff);
         set_limit(scan);

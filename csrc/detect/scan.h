@@ -36,6 +36,7 @@ typedef struct {
     ob_table table;
     ob_folding folding;
     ob_real base;         /* the cutoff, while the shortlist sets none */
+    ob_real best;         /* the largest y1 so far, or `needed` */
     ob_real cutoff;       /* the y1 that a fiducial must beat to be kept */
     ob_real gain, offset; /* from a cutoff to the screen's limit */
 } ob_scan;

@@ -25,6 +25,7 @@ typedef int32_t lanes __attribute__((vector_size(4 * LANES)));
 typedef uint32_t ulanes __attribute__((vector_size(4 * LANES)));
 typedef int16_t shorts __attribute__((vector_size(4 * LANES)));
 typedef uint16_t ushorts __attribute__((vector_size(4 * LANES)));
+typedef double doubles __attribute__((vector_size(4 * LANES)));
 typedef uint64_t longs __attribute__((vector_size(4 * LANES)));
 
 /* A 64-bit number for each lane, in an order that only the processor's header knows. */
@@ -90,6 +91,17 @@ INLINE lanes saturate(wide v, int bits, int32_t limit)
 {
     lanes high = clamp(upper(v), -(1 << (bits - 1)), (1 << (bits - 1)) - 1);
     return clamp(left(high, 32 - bits) | right(narrow(v, 0), bits), -limit, limit);
+}
+
+/* Added to a number below 2^51, this rounds it to a whole one, which the sum's low bits then hold. */
+#define WHOLE 0x1.8p52
+
+INLINE doubles to_doubles(longs v) { return (doubles)(v + (longs)((doubles){0} + WHOLE)) - WHOLE; }
+
+/* floor(n / d) of whole numbers, n not negative. The shifted quotient is never a half. */
+INLINE doubles whole_quotient(doubles n, doubles d)
+{
+    return (((n - ((d - 1.0) * 0.5)) / d) + WHOLE) - WHOLE;
 }
 
 INLINE lanes even_lanes(lanes a, lanes b)
@@ -204,6 +216,7 @@ ob_noise_kernel ob_vector_link_cells, ob_vector_find_pairs, ob_vector_fit_next_o
 ob_noise_kernel ob_vector_sum_patches, ob_vector_fit_amplitudes, ob_vector_subtract_wave;
 ob_noise_kernel ob_vector_pass_unfilled, ob_vector_average_blocks, ob_vector_fit_knots,
     ob_vector_relax;
+ob_noise_kernel ob_vector_average_patches;
 ob_median_kernel ob_vector_median_size;
 ob_model_kernel ob_vector_pass_events, ob_vector_match_shape, ob_vector_fold_cells;
 ob_table_kernel ob_vector_clear_table, ob_vector_fill_boxes;

@@ -11,7 +11,7 @@ const ob_kernels *ob_vector_kernels(void)
                    ENTRY(pass_spikes), ENTRY(add_up), ENTRY(pass_brighter), ENTRY(scale_cells)},
         .noise = {ENTRY(find_level),     ENTRY(flatten),
                   ENTRY(average_blocks), ENTRY(fit_knots),
-                  ENTRY(relax),          ENTRY(subtract_trend),
+                  ENTRY(relax), ENTRY(average_patches),          ENTRY(subtract_trend),
                   ENTRY(sum_residuals),  ENTRY(pass_dips),
                   ENTRY(pass_flares),    ENTRY(link_cells),
                   ENTRY(find_pairs),     ENTRY(fit_next_order),

@@ -56,6 +56,28 @@ INLINE lanes goes_on(const ob_noise *n, int32_t block, int32_t j)
     return (load(&n->blocks.time[block] + j) & (int32_t)OB_STARTS_AFRESH) == 0;
 }
 
+#define EXACT_WEIGHT 200000 /* below which every sum and product of a line fits a double */
+#define SIGN ((uint64_t)1U << 63)
+
+/* Rounded as an ob_real is. */
+INLINE doubles as_real(doubles v) { return (doubles)(((longs)v + (1U << 28)) >> 29 << 29); }
+INLINE doubles size_of(doubles v) { return (doubles)((longs)v & ~SIGN); }
+INLINE doubles with_sign(doubles size, doubles v) { return (doubles)((longs)size | ((longs)v & SIGN)); }
+
+/* ob_set_knot() before its clamp, for half of the lanes, in the low words. The step that the slope
+ * adds is below 2^28, since the times count as at least half a block wide. */
+INLINE longs knots_of(longs weights, longs times, longs squares, longs dimmings, longs products)
+{
+    doubles weight = to_doubles(weights), time = to_doubles(times), dimming = to_doubles(dimmings);
+    doubles value = with_sign(whole_quotient(size_of(dimming), weight), dimming);
+    doubles square = to_doubles(squares) + (weight * (1 << ((2 * OB_TIME_BITS) - 2)));
+    doubles slope = as_real(as_real(to_doubles(products) - (value * time))
+                            / as_real((square * weight) - (time * time)));
+    doubles step = as_real(slope * as_real(time));
+    doubles whole = ((size_of(step) + 0x1p-27) + WHOLE) - WHOLE; /* halves go away from 0 */
+    return (longs)((value - with_sign(whole, step)) + WHOLE);
+}
+
 /* A lane is a knot, and `extra` the count of blocks. What lies around those in the workspace is
  * read, but not used. */
 KERNEL int32_t ob_vector_fit_knots(ob_noise *n, int32_t from, int32_t to, void *extra)
@@ -71,7 +93,14 @@ KERNEL int32_t ob_vector_fit_knots(ob_noise *n, int32_t from, int32_t to, void *
             add_blocks(&sum, n, b, -j, back);
             add_blocks(&sum, n, b, j, ahead);
         }
-        for (int k = 0; k < ob_min(LANES, to - b); k++) {
+        bool plain = every((sum.weight > 0) & (sum.weight < EXACT_WEIGHT));
+        if (plain) {
+            wide weight = multiply(sum.weight, all(1)), time = multiply(sum.time, all(1));
+            wide knots = {knots_of(weight.a, time.a, sum.square.a, sum.dimming.a, sum.product.a),
+                          knots_of(weight.b, time.b, sum.square.b, sum.dimming.b, sum.product.b)};
+            store(&n->knots[b + 1], clamp(narrow(knots, 0), -OB_DIMMING_MAX, OB_DIMMING_MAX));
+        }
+        for (int k = 0; !plain && (k < ob_min(LANES, to - b)); k++) {
             ob_line_sums one = {sum.weight[k], sum.time[k], wide_lane(&sum.square, k),
                                 wide_lane(&sum.dimming, k), wide_lane(&sum.product, k)};
             ob_set_knot(n, b + k, &one);

@@ -208,7 +208,7 @@ KERNEL int32_t ob_vector_sum_patches(ob_noise *n, int32_t from, int32_t to, void
 {
     int32_t size = *(const int32_t *)extra, start = from * size;
     int32_t end = ob_max(ob_min(to, (n->grid->cells - LANES) / size), from);
-    uint32_t totals[OB_UNIT_CELLS + LANES + 1], counts[OB_UNIT_CELLS + LANES + 1];
+    uint32_t totals[TALLY + LANES + 1], counts[TALLY + LANES + 1];
     lanes total = {0}, count = {0};
     totals[0] = 0U;
     counts[0] = 0U;
@@ -225,6 +225,30 @@ KERNEL int32_t ob_vector_sum_patches(ob_noise *n, int32_t from, int32_t to, void
         n->patches.count[patch] = counts[k + size] - counts[k];
     }
     return end;
+}
+
+INLINE longs whole_mean(longs total, longs count)
+{
+    return (longs)(whole_quotient(to_doubles(total), to_doubles(count)) + WHOLE);
+}
+
+KERNEL int32_t ob_vector_average_patches(ob_noise *n, int32_t from, int32_t to, void *extra)
+{
+    uint32_t *sizes = &n->patches.size[from];
+    const uint32_t *counts = &n->patches.count[from];
+    int32_t count = (to - from) & -LANES;
+    tally means;
+    (void)extra;
+    for (int32_t k = 0; k < count; k += LANES) {
+        wide total = multiply_unsigned(load(&sizes[k]), all(1));
+        wide cells = multiply(most(load(&counts[k]), all(1)), all(1));
+        lanes mean = narrow((wide){whole_mean(total.a, cells.a), whole_mean(total.b, cells.b)}, 0);
+        store(&sizes[k], mean);
+        store(&means.value[k], mean);
+        store(&means.weight[k], least(load(&counts[k]), all(1)));
+    }
+    add_tally(n->spread, &means, count, 1, 0);
+    return from + count;
 }
 
 /* The middle one of the sizes goes to `extra`. */

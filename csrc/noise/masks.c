@@ -42,7 +42,8 @@ static void hold_range(ob_noise *n, const ob_box *box, const ob_shifts *shifts, 
 static void free_range(ob_noise *n, const ob_range *r)
 {
     uint8_t *marks = n->curve.marks;
-    for (int32_t i = r->from; i < r->to; i++) {
+    int32_t end = r->to;
+    for (int32_t i = r->from; i < end; i++) {
         marks[i] &= (uint8_t)~OB_HELD;
     }
 }

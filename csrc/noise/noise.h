@@ -81,7 +81,7 @@ typedef struct {
     ob_noise_kernel *pass_flares, *link_cells, *find_pairs, *fit_next_order, *innovate;
     ob_noise_kernel *weigh_innovations, *sum_filtered, *measure_boxes;
     ob_noise_kernel *sum_patches, *fit_amplitudes, *subtract_wave, *pass_unfilled;
-    ob_noise_kernel *average_blocks, *fit_knots, *relax;
+    ob_noise_kernel *average_blocks, *fit_knots, *relax, *average_patches;
     ob_median_kernel *median_size;
 } ob_noise_kernels;
 

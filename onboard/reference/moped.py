@@ -69,7 +69,7 @@ def scan(noise: Noise, threshold: float) -> list[Fiducial]:
             near += [(y1[j], band, row, int(j)) for j in np.flatnonzero(y1 > threshold / 2)]
     places = [place for _, *place in sorted(near, reverse=True)[: 3 * grid.visits]]
     found = [Fiducial(score(noise, fiducial_box(bank, *place)), *place) for place in places]
-    cutoff = max([least_y1(needed_snr(noise, threshold)), *(fiducial.y1 / 2 for fiducial in found)])
+    cutoff = least_y1(max([needed_snr(noise, threshold), *(fiducial.y1 for fiducial in found)]))
     return sorted((f for f in found if f.y1 > cutoff), reverse=True)[: grid.visits]
 
 
