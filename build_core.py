@@ -9,9 +9,11 @@ from cffi import FFI
 CSRC = Path("csrc")
 HEADERS = ["onboard.h", "kernels.h", "field/field.h", "host/host.h", "mission/mission.h"]
 HEADERS += ["testbed/media.h", "testbed/testbed.h"]
-# The limits let GCC inline the scaled-integer routines. Clang ignores them.
 OPTIMISE = [
     "-O3",
+    "-fno-wrapv",  # which Python's own flags turn on
+    "-fno-tree-slp-vectorize",  # a vector that is loaded from fields just stored has to wait
+    # The limits let GCC inline the scaled-integer routines. Clang ignores them.
     "-flto=auto",
     "--param=max-inline-insns-auto=70",
     "--param=inline-unit-growth=200",
