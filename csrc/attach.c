@@ -28,8 +28,8 @@ size_t ob_ancillary_size(const ob_bank *bank, const ob_ancillary *data)
 ob_status ob_attach(ob_search *search, const ob_ancillary *data, void *memory, size_t size)
 {
     ob_status status = OB_OK;
-    if (!OB_HAS_ANCILLARY || (search == NULL) || (memory == NULL) || !is_sound(data) || ob_is_random(search->bank)
-        || (search->ingest.star.count > (uint32_t)INT32_MAX)) {
+    if (!OB_HAS_ANCILLARY || (search == NULL) || (memory == NULL) || !is_sound(data)
+        || ob_is_random(search->bank) || (search->ingest.star.count > (uint32_t)INT32_MAX)) {
         status = OB_ERR_ARGUMENT;
     } else if ((search->status != OB_BUSY) || (search->result.work.units != 0U)) {
         status = OB_ERR_NOT_STARTED;

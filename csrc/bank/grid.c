@@ -47,6 +47,11 @@ ob_time ob_first_event(const ob_box *box, ob_time reach)
     return box->epoch - ((ob_to_fixed(periods, 0) + 1) * box->period);
 }
 
+ob_time ob_from_nearest(ob_time time, ob_time epoch, ob_time period)
+{
+    return (time - epoch) - (ob_quotient(time - epoch, period) * period);
+}
+
 ob_real ob_solar_duration(const ob_grid *grid, ob_time period)
 {
     ob_real month = ob_mul_int(OB_WHOLE(LONE_DAYS), grid->day);

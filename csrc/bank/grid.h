@@ -118,6 +118,9 @@ void ob_drift(const ob_grid *grid, ob_box *box, ob_time shift);
 /* An event from which stepping forward meets every one within `reach` of the span. */
 ob_time ob_first_event(const ob_box *box, ob_time reach);
 
+/* How long after the nearest transit a time lies. A period of 0 has the one at the epoch. */
+ob_time ob_from_nearest(ob_time time, ob_time epoch, ob_time period);
+
 /* Kepler's law (the paper's equation for eta / T), in cells. A lone event's period counts as the
  * span, or as a month. */
 ob_real ob_solar_duration(const ob_grid *grid, ob_time period);

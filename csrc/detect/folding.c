@@ -113,8 +113,10 @@ void ob_plan_folding(ob_folding *f, int32_t row)
     f->level = 0;
     f->block_end = f->rows.to;
     if (f->levels > 0) {
-        /* Within a block, a group's transits stray by about half as much as a rotation rounds. */
-        f->block = ob_max(((5 * f->transits) / 4) >> (f->levels * f->bits), 1);
+        /* Within a block, a group's transits stray by about half as much as a rotation rounds; and
+         * by less if further levels add to that. */
+        int32_t quarters = (f->levels == 1) ? 5 : 4;
+        f->block = ob_max(((quarters * f->transits) / 4) >> (f->levels * f->bits), 1);
         f->blocks = -1;
         begin_block(f);
     }

@@ -109,10 +109,11 @@ static void set_limit(ob_scan *scan)
         ob_to_fixed(ob_add(ob_mul(scan->cutoff, scan->gain), scan->offset), 0), 0, INT16_MAX);
 }
 
-/* The screen lets through a share of the cutoff: less with each level that blurs the transits. */
+/* The screen lets through a share of the cutoff: less where shared sums blur the transits. With
+ * several levels a fiducial is dear to score, so their blocks are smaller instead. */
 static void plan_rows(ob_scan *scan)
 {
-    static const uint8_t shares[4] = {252U, 226U, 216U, 208U}; /* Q8 */
+    static const uint8_t shares[4] = {252U, 226U, 228U, 220U}; /* Q8 */
     ob_folding *f = &scan->folding;
     ob_plan_folding(f, f->row);
     int64_t frequency =

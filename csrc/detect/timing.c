@@ -2,8 +2,6 @@
  * is a path down it. The best path on a coarse grid is then polished on the events themselves. */
 #include "timing.h"
 
-#include "../bank/bank.h"
-
 #define FEWEST_EVENTS 16 /* for a sinusoid: it has three parameters more than a line */
 /* Of the Sun's durations in a period: closer planets are too bound to their stars to wander. */
 #define FEWEST_WIDTHS 24
@@ -146,32 +144,37 @@ static uint32_t turn_of(int32_t angle) { return (uint32_t)angle * (UINT32_MAX / 
 /* How many half widths the line that the scan found may lie from a sinusoid's middle. */
 static int32_t slack(const ob_timing *t) { return (amplitudes[t->amplitude] / 16) + 1; }
 
-/* Sums the path at OB_LANES offsets, from this one. Those beyond the reach read on into the next
- * row, and are not used. A slope is in half widths at either end of the span. */
-static void sum_path(const ob_timing *t, int32_t reach, int32_t offset, uint32_t *sums)
+/* Sums the path at OB_LANES offsets, from that of `middle`. Those beyond the reach read on into the
+ * next row, and are not used. A slope is in half widths at either end of the span. */
+static void sum_path(const ob_timing *t, ob_path *path)
 {
     for (int32_t j = 0; j < OB_LANES; j++) {
-        sums[j] = 0U;
+        path->sums[j] = 0U;
     }
-    for (int32_t row = 0; row < t->rows; row++) {
-        int32_t tilt = (8 * t->slope * (((2 * row) + 1) - t->rows)) / t->rows;
-        int32_t column = MIDDLE + ((t->path[row] + tilt + 4) >> 3);
-        const int32_t *from = &t->river[(row * OB_RIVER_COLUMNS) + offset
-                                        + ob_clamp(column, reach, (2 * MIDDLE) - reach)];
+    for (int32_t row = OB_VECTOR_KERNEL(t->noise, sum_path, 0, t->rows, path); row < t->rows;
+         row++) {
+        int32_t tilt = (path->tilt * (((2 * row) + 1) - t->rows)) / 256;
+        int32_t column = ob_clamp((t->path[row] + tilt + 4) >> 3, -path->room, path->room);
+        const int32_t *from = &path->middle[(row * OB_RIVER_COLUMNS) + column];
         for (int32_t j = 0; j < OB_LANES; j++) {
-            sums[j] += (uint32_t)from[j];
+            path->sums[j] += (uint32_t)from[j];
         }
     }
 }
 
 static void try_path(ob_timing *t)
 {
-    uint32_t sums[OB_LANES];
     int32_t reach = slack(t);
+    ob_path path;
+    const uint32_t *sums = path.sums;
+    path.shifts = t->path;
+    path.tilt = (8 * 256 * t->slope) / t->rows;
+    path.room = MIDDLE - reach;
     for (int32_t offset = -reach; offset <= reach; offset++) {
         uint32_t j = (uint32_t)(offset + reach) % (uint32_t)OB_LANES;
         if (j == 0U) {
-            sum_path(t, reach, offset, sums);
+            path.middle = &t->river[MIDDLE + offset];
+            sum_path(t, &path);
         }
         if ((int32_t)sums[j] > t->best_sum) {
             t->best_sum = (int32_t)sums[j];
@@ -195,9 +198,11 @@ static int32_t steepest(const ob_timing *t)
 static void lay_path(ob_timing *t)
 {
     uint32_t step = (eighth_turns(t->frequency) / (uint32_t)t->rows) * 8U;
-    for (int32_t row = 0; row < t->rows; row++) {
-        int32_t sine = ob_sine(turn_of(t->angle) + (step * (uint32_t)row) + (step / 2U));
-        t->path[row] = (int8_t)((amplitudes[t->amplitude] * sine) >> 15);
+    ob_sinusoid wave = {t->path, amplitudes[t->amplitude], turn_of(t->angle) + (step / 2U), step};
+    for (int32_t row = OB_VECTOR_KERNEL(t->noise, lay_path, 0, t->rows, &wave); row < t->rows;
+         row++) {
+        t->path[row] =
+            (int8_t)((wave.amplitude * ob_sine(wave.turn + (step * (uint32_t)row))) >> 15);
     }
     t->slope = -steepest(t);
 }

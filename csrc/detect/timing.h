@@ -5,6 +5,7 @@
 #ifndef OB_TIMING_H
 #define OB_TIMING_H
 
+#include "../bank/bank.h"
 #include "dip.h"
 
 #define OB_RIVER_ROWS 32    /* stretches of the span */
@@ -15,6 +16,21 @@
 #define OB_TIMING_SLOPES 8   /* on either side of none, at most */
 #define OB_MOST_POLISHES 120 /* sinusoids that are scored exactly */
 #define OB_UNIT_SHIFTED 16   /* events in a work unit */
+
+/* What the kernels know of a sinusoid that is laid down the river, and of a path along it. */
+typedef struct {
+    int8_t *shifts;
+    int32_t amplitude;
+    uint32_t turn, step;
+} ob_sinusoid;
+
+typedef struct {
+    const int32_t *middle; /* of the first row, plus an offset */
+    const int8_t *shifts;  /* of each row, in eighths of a column */
+    int32_t tilt;          /* more of those for each half row from the middle, Q8 */
+    int32_t room;          /* columns that it may stray */
+    uint32_t sums[OB_LANES];
+} ob_path;
 
 typedef struct {
     ob_real square;  /* of the S/N, with the shifts */

@@ -1,5 +1,5 @@
 /* An ephemeris that too many stars have is the instrument's, or one bright binary's. */
-#include "../math/task.h"
+#include "../bank/grid.h"
 #include "field.h"
 
 #define CHANCE_IN 1000   /* of a field's planets, one in so many is lost to a chance agreement */
@@ -15,13 +15,6 @@ void ob_begin_sharing(ob_sharing *sharing, const ob_ephemeris *own, uint32_t cel
     sharing->last_star = own->star;
     sharing->expected = 0;
     sharing->outshone = false;
-}
-
-/* How far a time lies from the nearest transit of `e`. */
-static ob_time distance(ob_time time, const ob_ephemeris *e)
-{
-    int32_t cycles = ob_quotient(time - e->epoch, e->period);
-    return (time - e->epoch) - (cycles * e->period);
 }
 
 static bool is_within(ob_time t, ob_time reach) { return (t > -reach) && (t < reach); }
@@ -45,8 +38,8 @@ void ob_add_sharer(ob_sharing *sharing, const ob_ephemeris *other)
                 : 0;
         ob_real chance = (cycles > 0) ? ob_div_int(ob_square(phase), cycles) : phase;
         if (chance < ob_ratio(1, TELLING_IN)) {
-            ob_time first = distance(rare->epoch, often);
-            ob_time slip = distance(often->epoch + rare->period, often);
+            ob_time first = ob_from_nearest(rare->epoch, often->epoch, often->period);
+            ob_time slip = ob_from_nearest(rare->period, 0, often->period);
             sharing->expected = ob_to_word(ob_add(ob_from_word(sharing->expected), chance));
             if (is_within(first, reach) && is_within(first + (cycles * slip), reach)) {
                 sharing->sharers += (other->star != sharing->last_star) ? 1U : 0U;

@@ -93,7 +93,8 @@ INLINE lanes saturate(wide v, int bits, int32_t limit)
     return clamp(left(high, 32 - bits) | right(narrow(v, 0), bits), -limit, limit);
 }
 
-/* Added to a number below 2^51, this rounds it to a whole one, which the sum's low bits then hold. */
+/* Added to a number below 2^51, this rounds it to a whole one, which the sum's low bits then hold.
+ */
 #define WHOLE 0x1.8p52
 
 INLINE doubles to_doubles(longs v) { return (doubles)(v + (longs)((doubles){0} + WHOLE)) - WHOLE; }
@@ -218,7 +219,8 @@ ob_noise_kernel ob_vector_pass_unfilled, ob_vector_average_blocks, ob_vector_fit
     ob_vector_relax;
 ob_noise_kernel ob_vector_average_patches;
 ob_median_kernel ob_vector_median_size;
-ob_model_kernel ob_vector_pass_events, ob_vector_match_shape, ob_vector_fold_cells;
+ob_model_kernel ob_vector_pass_events, ob_vector_match_shape, ob_vector_fold_cells,
+    ob_vector_lay_path, ob_vector_sum_path;
 ob_table_kernel ob_vector_clear_table, ob_vector_fill_boxes;
 ob_folding_kernel ob_vector_make_profiles, ob_vector_pass_rows;
 ob_score_kernel ob_vector_score_box, ob_vector_pass_entries, ob_vector_project;

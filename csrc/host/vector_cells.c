@@ -183,15 +183,19 @@ INLINE int32_t measure_boxes(ob_noise *n, int32_t from, int32_t to, int32_t widt
     const uint32_t *sums = &n->u_sum[from * stride], *weights = &n->weight_sum[from * stride];
     const uint8_t *marks = &n->curve.marks[from * stride];
     int32_t count = ob_max(ob_min(to, ((n->grid->cells + 2) - width) / stride) - from, 0) & -LANES;
-    for (int32_t k = 0, i = 0; k < count; k += LANES, i += LANES * stride) {
+    int32_t k = 0;
+    for (int32_t i = 0; i < (count * stride); i += LANES * stride) {
         lanes weight = spaced_boxes(&weights[i], width, stride);
         if (avoid != 0) {
             weight &= (marks_at_ends(&marks[i], width, stride) & avoid) == 0;
         }
         store(&boxes.weight[k], weight);
-        store(&boxes.value[k], spaced_boxes(&sums[i], width, stride));
+        if (any(weight != 0)) {
+            store(&boxes.value[k], spaced_boxes(&sums[i], width, stride));
+            k += LANES;
+        }
     }
-    add_tally(n->spread, &boxes, count, -1, 0);
+    add_tally(n->spread, &boxes, k, -1, 0);
     return from + count;
 }
 

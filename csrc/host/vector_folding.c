@@ -329,6 +329,7 @@ KERNEL int32_t ob_vector_pass_rows(ob_folding *f, int32_t from, int32_t to, void
     places at;
     b.values = f->table->boxes;
     b.limit = (int16_t)f->limit;
+    b.column = 0;
     for (int32_t first = from; first < to; first += LANES) {
         int32_t rows = ob_min(LANES, to - first);
         b.rows = rows;

@@ -36,14 +36,43 @@ typedef struct {
     wide square, dimming, product;
 } line_sums;
 
-/* Adds the blocks j away, in the lanes of `reached`. */
-INLINE void add_blocks(line_sums *sum, const ob_noise *n, int32_t block, int32_t j, lanes reached)
+#define AROUND (LANES + (2 * OB_TREND_REACH))
+
+/* The blocks that a vector of knots is fitted to. Those beyond the grid have no weight. */
+typedef struct {
+    uint32_t time[AROUND], weight[AROUND];
+    int32_t dimming[AROUND];
+} near_blocks;
+
+typedef struct {
+    const uint32_t *time, *weight;
+    const int32_t *dimming;
+} block_view;
+
+INLINE block_view view_from(const ob_noise *n, int32_t block, int32_t blocks, near_blocks *room)
 {
-    lanes time = (load(&n->blocks.time[block] + j) & 0xFF)
-                 + ((j * (1 << OB_TIME_BITS)) - (1 << (OB_TIME_BITS - 1)));
-    lanes weight = small_products(load(&n->blocks.weight[block] + j) & reached,
-                                  all(ob_arch[j + OB_TREND_REACH]));
-    lanes moment = weight * time, dimming = load(&n->blocks.dimming[block] + j);
+    if ((block >= OB_TREND_REACH) && ((block + LANES + OB_TREND_REACH) <= blocks)) {
+        return (block_view){&n->blocks.time[block], &n->blocks.weight[block],
+                            &n->blocks.dimming[block]};
+    }
+    for (int32_t k = 0; k < AROUND; k++) {
+        int32_t wanted = (block - OB_TREND_REACH) + k, at = ob_clamp(wanted, 0, blocks - 1);
+        room->time[k] = n->blocks.time[at];
+        room->weight[k] = (at == wanted) ? n->blocks.weight[at] : 0U;
+        room->dimming[k] = n->blocks.dimming[at];
+    }
+    return (block_view){&room->time[OB_TREND_REACH], &room->weight[OB_TREND_REACH],
+                        &room->dimming[OB_TREND_REACH]};
+}
+
+/* Adds the blocks j away, in the lanes of `reached`. */
+INLINE void add_blocks(line_sums *sum, block_view blocks, int32_t j, lanes reached)
+{
+    lanes time =
+        (load(&blocks.time[j]) & 0xFF) + ((j * (1 << OB_TIME_BITS)) - (1 << (OB_TIME_BITS - 1)));
+    lanes weight =
+        small_products(load(&blocks.weight[j]) & reached, all(ob_arch[j + OB_TREND_REACH]));
+    lanes moment = weight * time, dimming = load(&blocks.dimming[j]);
     sum->weight += weight;
     sum->time += moment;
     sum->square = add_wide(sum->square, multiply(moment, time));
@@ -51,9 +80,9 @@ INLINE void add_blocks(line_sums *sum, const ob_noise *n, int32_t block, int32_t
     sum->product = add_wide(sum->product, multiply(moment, dimming));
 }
 
-INLINE lanes goes_on(const ob_noise *n, int32_t block, int32_t j)
+INLINE lanes goes_on(block_view blocks, int32_t j)
 {
-    return (load(&n->blocks.time[block] + j) & (int32_t)OB_STARTS_AFRESH) == 0;
+    return (load(&blocks.time[j]) & (int32_t)OB_STARTS_AFRESH) == 0;
 }
 
 #define EXACT_WEIGHT 200000 /* below which every sum and product of a line fits a double */
@@ -62,7 +91,10 @@ INLINE lanes goes_on(const ob_noise *n, int32_t block, int32_t j)
 /* Rounded as an ob_real is. */
 INLINE doubles as_real(doubles v) { return (doubles)(((longs)v + (1U << 28)) >> 29 << 29); }
 INLINE doubles size_of(doubles v) { return (doubles)((longs)v & ~SIGN); }
-INLINE doubles with_sign(doubles size, doubles v) { return (doubles)((longs)size | ((longs)v & SIGN)); }
+INLINE doubles with_sign(doubles size, doubles v)
+{
+    return (doubles)((longs)size | ((longs)v & SIGN));
+}
 
 /* ob_set_knot() before its clamp, for half of the lanes, in the low words. The step that the slope
  * adds is below 2^28, since the times count as at least half a block wide. */
@@ -78,20 +110,21 @@ INLINE longs knots_of(longs weights, longs times, longs squares, longs dimmings,
     return (longs)((value - with_sign(whole, step)) + WHOLE);
 }
 
-/* A lane is a knot, and `extra` the count of blocks. What lies around those in the workspace is
- * read, but not used. */
+/* A lane is a knot, and `extra` the count of blocks. */
 KERNEL int32_t ob_vector_fit_knots(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
     int32_t blocks = *(const int32_t *)extra;
     for (int32_t b = from; b < to; b += LANES) {
         line_sums sum = {{0}, {0}, all_wide(0U), all_wide(0U), all_wide(0U)};
-        lanes own = counting(b), back = own < to, ahead = back;
-        add_blocks(&sum, n, b, 0, back);
+        near_blocks room;
+        block_view view = view_from(n, b, blocks, &room);
+        lanes back = counting(b) < to, ahead = back;
+        add_blocks(&sum, view, 0, back);
         for (int32_t j = 1; j <= OB_TREND_REACH; j++) {
-            back &= (own >= j) & goes_on(n, b, 1 - j);
-            ahead &= (own < (blocks - j)) & goes_on(n, b, j);
-            add_blocks(&sum, n, b, -j, back);
-            add_blocks(&sum, n, b, j, ahead);
+            back &= goes_on(view, 1 - j);
+            ahead &= goes_on(view, j);
+            add_blocks(&sum, view, -j, back);
+            add_blocks(&sum, view, j, ahead);
         }
         bool plain = every((sum.weight > 0) & (sum.weight < EXACT_WEIGHT));
         if (plain) {

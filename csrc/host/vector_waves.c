@@ -1,4 +1,4 @@
-/* Kernels of noise/harmonics.c and measure/sinusoids.c. */
+/* Kernels of noise/harmonics.c, detect/timing.c and measure/sinusoids.c. */
 #include "lanes.h"
 
 #if OB_HAS_KERNELS
@@ -87,6 +87,42 @@ KERNEL int32_t ob_vector_fold_cells(const ob_noise_model *noise, int32_t from, i
     totals->weight = total(weights);
     totals->innovation_weight = total(innovation_weights);
     return from + count;
+}
+
+/* Also writes the rows that are not in use. */
+KERNEL int32_t ob_vector_lay_path(const ob_noise_model *noise, int32_t from, int32_t to,
+                                  void *extra)
+{
+    const ob_sinusoid wave = *(const ob_sinusoid *)extra;
+    (void)noise;
+    for (int32_t row = from; row < to; row += LANES) {
+        lanes turn = plus(times(counting(row), all((int32_t)wave.step)), all((int32_t)wave.turn));
+        store_u8(&wave.shifts[row], ((sine_of(turn) * wave.amplitude) >> 15) & 0xFF);
+    }
+    return to;
+}
+
+KERNEL int32_t ob_vector_sum_path(const ob_noise_model *noise, int32_t from, int32_t to,
+                                  void *extra)
+{
+    ob_path *path = extra;
+    int32_t at[OB_RIVER_ROWS];
+    (void)noise;
+    for (int32_t row = from; row < to; row += LANES) {
+        lanes tilt = ((((2 * counting(row)) + 1) - to) * path->tilt) / 256;
+        lanes column =
+            clamp((load_i8(&path->shifts[row]) + tilt + 4) >> 3, -path->room, path->room);
+        store(&at[row], (counting(row) * OB_RIVER_COLUMNS) + column);
+    }
+    for (int j = 0; j < OB_LANES; j += LANES) {
+        lanes sums = {0};
+#pragma GCC unroll 4
+        for (int32_t row = from; row < to; row++) {
+            sums = plus(sums, load(&path->middle[at[row] + j]));
+        }
+        store(&path->sums[j], sums);
+    }
+    return to;
 }
 
 INLINE lanes between(const int32_t *knots, lanes share)

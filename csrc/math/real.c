@@ -178,7 +178,8 @@ ob_real ob_sqrt(ob_real a)
     uint32_t square = mantissa_of(a) << (7 + (exponent % 2)); /* 2^30 to 2^32 */
     /* A straight line for each octave is right to 1%. Each Newton step doubles the good digits. */
     bool upper = (exponent % 2) != 0;
-    uint32_t root = (upper ? 27350U : 19339U) + (((square >> 16) * (upper ? 38676U : 54696U)) >> 16);
+    uint32_t root =
+        (upper ? 27350U : 19339U) + (((square >> 16) * (upper ? 38676U : 54696U)) >> 16);
     root = (root + (square / root)) >> 1;
     int32_t rest = (int32_t)(square - (root * root));
     uint32_t fine = (root << 12) + (uint32_t)((rest * 2048) / (int32_t)root);

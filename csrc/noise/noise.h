@@ -34,7 +34,7 @@
 typedef struct ob_noise_model ob_noise_model;
 typedef int32_t ob_model_kernel(const ob_noise_model *noise, int32_t from, int32_t to, void *extra);
 typedef struct {
-    ob_model_kernel *pass_events, *match_shape, *fold_cells;
+    ob_model_kernel *pass_events, *match_shape, *fold_cells, *lay_path, *sum_path;
 } ob_model_kernels;
 
 /* The star under its noise model. docs/architecture.md says when each array is valid. */

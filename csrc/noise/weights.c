@@ -53,12 +53,14 @@ static bool measure_patches(ob_noise *n)
 {
     int32_t size = patch_size(n);
     ob_range r;
-    bool last = ob_sweep(&n->cursor, ((n->grid->cells - 1) / size) + 1, (2 * OB_UNIT_CELLS) / size, &r);
+    bool last =
+        ob_sweep(&n->cursor, ((n->grid->cells - 1) / size) + 1, (2 * OB_UNIT_CELLS) / size, &r);
     if (r.from == 0) {
         ob_spread_clear(n->spread);
     }
     sum_patches(n, &r, size);
-    for (int32_t patch = OB_VECTOR_KERNEL(n, average_patches, r.from, r.to, NULL); patch < r.to; patch++) {
+    for (int32_t patch = OB_VECTOR_KERNEL(n, average_patches, r.from, r.to, NULL); patch < r.to;
+         patch++) {
         if (n->patches.count[patch] > 0U) {
             n->patches.size[patch] /= n->patches.count[patch];
             ob_spread_count(n->spread, (int32_t)n->patches.size[patch], 0);

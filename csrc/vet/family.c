@@ -6,8 +6,7 @@
 
 bool ob_is_on_ephemeris(ob_time time, ob_time epoch, ob_time period, ob_time reach)
 {
-    int32_t cycles = ob_quotient(time - epoch, period);
-    ob_time apart = (time - epoch) - (cycles * period);
+    ob_time apart = ob_from_nearest(time, epoch, period);
     return ((apart < 0) ? -apart : apart) < reach;
 }
 

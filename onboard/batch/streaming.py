@@ -28,8 +28,15 @@ from onboard.units import fluxunits
 BLOCK_SAMPLES = 2**16
 """Samples in one call of the core: enough to hide Python's share, and few enough for the cache."""
 
+FEWEST_STARS = 16
+"""In one call, since that has a cost of its own; unless they hold more samples than a task."""
+
 TASK_SAMPLES = 2**18
 """Samples in one task of an executor, which may cost milliseconds to send."""
+
+
+def _stars_in_a_call(samples: int) -> int:
+    return max(BLOCK_SAMPLES // samples, min(FEWEST_STARS, TASK_SAMPLES // samples), 1)
 
 
 class _PerThread(threading.local):
@@ -76,7 +83,7 @@ class Job:
         return replace(self.common, centroid=centroid, crowding=crowding)
 
     def __call__(self, block: Block) -> list[Result]:
-        size = max(BLOCK_SAMPLES // block.fluxes.shape[1], 1)
+        size = _stars_in_a_call(block.fluxes.shape[1])
         return [
             result
             for k in range(0, len(block.fluxes), size)
@@ -120,7 +127,8 @@ class Batch:
     def results(self) -> Iterator[Result]:
         fluxes, times = self.sources.fluxes, self.times
         with _pool(self.workers, self.executor) as pool:
-            size = (BLOCK_SAMPLES if self.executor is None else TASK_SAMPLES) // len(times)
+            size = _stars_in_a_call(len(times))
+            size = size if self.executor is None else TASK_SAMPLES // len(times)
             if isinstance(fluxes, Sized) and pool.workers > 1:
                 size = min(size, math.ceil(len(fluxes) / (pools.AHEAD * pool.workers)))
             shared = pool.share(self.job)

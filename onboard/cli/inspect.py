@@ -40,7 +40,9 @@ def run(options: argparse.Namespace) -> int:
     )
     if cutting := bank.cutting:
         days = cutting.shortest * bank.cadence
-        print(f"  stored     {cutting.cells:,} cells; gaps of {days:.4g} days or more are cut short")
+        print(
+            f"  stored     {cutting.cells:,} cells; gaps of {days:.4g} days or more are cut short"
+        )
     print(f"  periods    {bank.period_min:.5g} to {bank.period_max:.5g} days")
     print(
         f"  grid       {bank.rows:,} rows, {bank.fiducials:,} fiducials, "

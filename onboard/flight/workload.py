@@ -84,6 +84,11 @@ def reference_stars(bank: Bank, count: int, seed: int = 1) -> list[LightCurve]:
     time = synthetic.sector(bank.span + bank.cadence, bank.cadence)
     if bank.ensemble == "random":
         time = bank.sections["times"] * (bank.cadence / TICKS_PER_CELL)
+    if cutting := bank.cutting:  # equal stretches, at equal steps
+        stretch = (
+            (cutting.cells - cutting.most * cutting.kept) // (cutting.most + 1) - 3
+        ) * bank.cadence
+        time = time[time % ((bank.span - stretch) / cutting.most) < stretch]
     periods = bank.period_min, max(min(bank.period_max, bank.span / 3), bank.period_min)
     curves = []
     for k in range(count):

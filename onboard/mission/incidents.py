@@ -31,6 +31,11 @@ def make_banks(scenario: Scenario, config: Config) -> Banks:
             raise InputError(f"The upload on day {upload['day']:g} comes after the end of the run.")
         if "file" in upload:
             bank = bankgen.load(scenario.folder / upload["file"])
+            if bank.cutting:
+                raise InputError(
+                    f"{upload['file']} is for sectors that lie far apart, and a scenario's run has "
+                    "no such gaps. Make it with `onboard bank --format 2`."
+                )
         else:
             periods = scenario.search | upload
             longest = max(min(periods["period_max"], time[-1] / 2), periods["period_min"])

@@ -7,10 +7,10 @@ typedef int32_t ob_kernel(void *stage, int32_t from, int32_t to, void *extra);
 
 #define KERNELS (sizeof(ob_kernels) / sizeof(ob_kernel *))
 #define EIGHT(m, a) m(a##0) m(a##1) m(a##2) m(a##3) m(a##4) m(a##5) m(a##6) m(a##7)
-#define EACH(m) EIGHT(m, 0) EIGHT(m, 01) EIGHT(m, 02) EIGHT(m, 03) EIGHT(m, 04)
+#define EACH(m) EIGHT(m, 0) EIGHT(m, 01) EIGHT(m, 02) EIGHT(m, 03) EIGHT(m, 04) EIGHT(m, 05)
 
-static ob_kernel *real_kernel[40];
-static long items[40];
+static ob_kernel *real_kernel[48];
+static long items[48];
 
 #define COUNTER(k)                                                           \
     static int32_t count_##k(void *s, int32_t from, int32_t to, void *extra) \
@@ -26,7 +26,7 @@ static const ob_kernels *counted_kernels(void)
 {
     static ob_kernel *const counters[] = {EACH(NAME)};
     static ob_kernels kernels;
-    REQUIRE(KERNELS <= 40);
+    REQUIRE(KERNELS <= 48);
     if (ob_vector_kernels() == NULL) {
         return NULL;
     }
@@ -94,6 +94,27 @@ static void make_ancillary(ob_ancillary *given, int32_t *vectors, int32_t *flux,
     given->crowding = (ob_q16)below(0x10000);
 }
 
+/* Takes out gaps like those that the bank counts on. What is left nearly always fits. */
+static void make_gaps(const ob_bank *bank, int32_t *flux, uint32_t per_cell)
+{
+    ob_grid grid;
+    ob_read_grid(bank->bytes, &grid);
+    const ob_cutting *cutting = &grid.cutting;
+    uint32_t spare = (uint32_t)(grid.cells - cutting->most * cutting->kept), cell = 0U;
+    for (uint32_t left = (uint32_t)cutting->most; cutting->most > 0 && cell < bank->cells; left--) {
+        uint32_t stretch = below(8) ? below(spare + 1U) : (below(2) ? 0U : spare + below(2));
+        stretch = (left == 0U && below(2)) ? spare : stretch;
+        spare -= (stretch < spare) ? stretch : spare;
+        cell += stretch;
+        uint32_t gap = (uint32_t)cutting->shortest;
+        uint32_t room = bank->cells - cell - spare;
+        gap = (left > 0U && room > left * gap) ? gap + below(room - left * gap) : bank->cells;
+        for (; gap > 0U && cell < bank->cells; gap--, cell++) {
+            memset(&flux[cell * per_cell], 0, 4U * per_cell);
+        }
+    }
+}
+
 int main(int argc, char **argv)
 {
     static uint8_t bytes[1 << 16];
@@ -140,6 +161,7 @@ int main(int argc, char **argv)
             make_ancillary(&given, vectors, flux, time, count);
             follow_field(below(2) ? flux : vectors, count < 600U ? count : 600U, 8U + below(30));
         }
+        make_gaps(&bank, flux, per_cell);
         static ob_result result;
         if (search_twice(&bank, &star, attached ? &given : NULL, &options, 1U + below(50),
                          UINT32_MAX, &result)

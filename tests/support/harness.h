@@ -32,8 +32,9 @@ static void *apart(guarded *g, size_t bytes, int junk)
 
 static void guard(guarded *g, const ob_bank *bank, int junk)
 {
-    size_t size = ob_workspace_size(bank), cells = bank->cells;
+    size_t size = ob_workspace_size(bank);
     REQUIRE(ob_init(&g->search, bank, memset(malloc(size), junk, size), size) == OB_OK);
+    size_t cells = (size_t)g->search->grid.cells;
     ob_arrays a;
     g->count = 0;
     a.dimming = apart(g, 4 * cells, junk);
@@ -43,6 +44,7 @@ static void guard(guarded *g, const ob_bank *bank, int junk)
     a.shared[2] = apart(g, 4 * (size_t)bank->table_words, junk);
     a.knots = apart(g, 4 * (cells / (size_t)g->search->grid.block + 3), junk);
     a.runs = apart(g, 8 * (cells / OB_RUN_GAP + 1), junk);
+    a.cuts = apart(g, 8 * (size_t)g->search->grid.cutting.most, junk);
     a.base_weight = apart(g, 2 * cells, junk);
     a.weight = apart(g, 2 * cells, junk);
     a.marks = apart(g, cells, junk);

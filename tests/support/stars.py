@@ -10,6 +10,8 @@ from onboard.paper import survey
 SIGMA = 5e-4
 TIME = np.arange(1315) / 48
 TIME = TIME[abs(TIME - 13.7) > 0.5]
+FAR_APART = np.r_[TIME[:500], TIME[:600] + 90, TIME[:400] + 200]
+"""Three short sectors, whose bank cuts the gaps between them."""
 
 
 def noise(time=TIME, seed=0, sigma=SIGMA):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.native import CSRC, SOURCES, VECTOR_SOURCES, compile_c
-from support.stars import TIME
+from support.stars import FAR_APART, TIME
 
 import bankgen
 from onboard.flight.sources import search_files
@@ -54,6 +54,7 @@ def extremes(tmp_path_factory):
         (np.arange(4000) / 2000, (0.02, 1.9), (0.125, 25), 40),
         (np.arange(14400) / 48, (100, 299), (1e-4, 1e6), 10),
         (np.arange(4000) / 24, (4, 10), (0.125, 25), 30),
+        (FAR_APART, (0.4, 150), (0.125, 25), 40),
     ],
     ids=[
         "ordinary",
@@ -62,6 +63,7 @@ def extremes(tmp_path_factory):
         "finest cells",
         "widest durations",
         "half a year",
+        "cut gaps",
     ],
 )
 def test_extreme_stars_under_asan_and_ubsan(extremes, tmp_path, time, periods, density, stars):

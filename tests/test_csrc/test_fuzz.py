@@ -30,6 +30,9 @@ def seeds():
             + bytes([4 * (k == 1), (0b10101, 0, 0b1001011)[k]])
             + samples.tobytes()
         )
+    far = np.r_[samples[:100], samples[:19], samples[100:]]
+    far["f0"][100:119], far["f1"][100:119] = 2**15 - 1, 0  # long steps with no weight make the gap
+    yield bankgen.build(np.r_[time, time + 55], 0.5, 2, budget=600).data + bytes(2) + far.tobytes()
     small = bankgen.build(time[:60], 0.4, 0.41, 2500, ensemble="random", fiducials=2)
     yield small.data + bytes(2) + samples[:60].tobytes()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.native import CSRC, SOURCES, VECTOR_SOURCES
-from support.stars import TIME
+from support.stars import FAR_APART, TIME
 from support.tools import require
 
 import bankgen
@@ -21,6 +21,7 @@ BANKS = [
     (TIME[:500], (0.15, 5), 120),
     (np.arange(3000) / 48, (0.4, 2), 40),
     (np.arange(2000) / 288, (0.1, 3), 20),
+    (FAR_APART, (0.4, 150), 20),
 ]
 
 

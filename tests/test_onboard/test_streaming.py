@@ -17,6 +17,7 @@ ERRORS = SIGMA * np.random.default_rng(1).uniform(1, 2, FIELD.shape)
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(streaming, "BLOCK_SAMPLES", 3 * len(TIME))
+    monkeypatch.setattr(streaming, "FEWEST_STARS", 1)
     monkeypatch.setattr(streaming, "TASK_SAMPLES", 7 * len(TIME))
 
 
