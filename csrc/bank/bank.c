@@ -70,6 +70,7 @@ void ob_read_grid(const uint8_t *bytes, ob_grid *grid)
     grid->span = (int32_t)ob_u32(&bytes[AT_CELLS]);
     grid->cells = grid->span;
     grid->cutting.most = 0;
+    grid->cutting.kept = 0;
     if (has_cutting(bytes)) {
         const uint8_t *cutting = cutting_of(bytes);
         grid->cells = (int32_t)ob_u32(&cutting[CUT_CELLS]);
@@ -132,24 +133,6 @@ void ob_read_band(const uint8_t *bytes, int32_t index, ob_band *band)
     band->front = period + (period / 64) + band->width + ((OB_LANES + 2) * band->stride) + 8;
 }
 
-OB_OUT_OF_LINE int32_t ob_table_size(const ob_band *band, int32_t cells)
-{
-    return (ob_table_columns(band, cells) * band->stride) + (band->front / band->stride) + 1;
-}
-
-/* With cuts the table is short, but the profiles of fast folding still follow the span. A level has
- * two entries for each stride and a flag for each period, over the transits in a group: at least 4,
- * or 8 if there are over 64. Only then are there more levels, each an eighth of the one before. */
-static int32_t profile_room(const ob_band *band, int32_t span)
-{
-    int32_t longest = ob_cell_of(ob_row_period(band, 0)) + 1;
-    int32_t shortest = ob_max(ob_cell_of(ob_row_period(band, band->rows - 1)), 1);
-    int32_t reach = span + band->width;
-    bool many = longest < (span / 64);
-    return (((reach / band->stride) + (2 * (reach / shortest))) / (many ? 3 : 2))
-           + ((many ? 14 : 4) * ((longest / band->stride) + 2)) + 96;
-}
-
 /* Without cuts, half of each word is for the table, and half for the profiles. */
 static int32_t table_words(const uint8_t *bytes, const ob_band *band)
 {
@@ -160,9 +143,7 @@ static int32_t table_words(const uint8_t *bytes, const ob_band *band)
     } else if (has_cutting(bytes)) {
         ob_grid grid;
         ob_read_grid(bytes, &grid);
-        int32_t entries =
-            ob_table_size(band, ob_table_cells(&grid, band)) + profile_room(band, span);
-        words = ob_max((entries + 1) / 2, grid.cells);
+        words = ob_cut_table_words(&grid, band);
     } else {
         /* as above */
     }

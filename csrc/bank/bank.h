@@ -76,6 +76,10 @@ static inline int32_t ob_table_columns(const ob_band *band, int32_t cells)
 /* Those lines, and the zeros that a fold may read after the last. */
 int32_t ob_table_size(const ob_band *band, int32_t cells);
 
+/* Words for the table and the profiles of fast folding, where gaps are cut; and a word for each
+ * cell, for the array's other uses. */
+int32_t ob_cut_table_words(const ob_grid *grid, const ob_band *band);
+
 static inline int32_t ob_signed_byte(uint8_t byte) { return (int32_t)(byte ^ 0x80U) - 0x80; }
 
 static inline void ob_read_entry(const uint8_t *list, uint32_t index, ob_entry *entry)

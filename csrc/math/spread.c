@@ -30,24 +30,12 @@ static uint32_t mantissa(int32_t bin)
     return middle[(uint32_t)bin % 4U];
 }
 
-static uint32_t octave_count(const ob_spread *spread, int32_t octave)
-{
-    const uint32_t *bin = &spread->bin[4 * octave];
-    return bin[0] + bin[1] + bin[2] + bin[3];
-}
-
 /* The bin that holds the median, and how many of its values lie above that. */
 static int32_t median_bin(const ob_spread *spread, uint32_t *above)
 {
+    int32_t bin = 0;
     uint32_t half = ((uint32_t)spread->count + 1U) / 2U;
-    uint32_t seen = 0U;
-    int32_t octave = 0;
-    while ((seen + octave_count(spread, octave)) < half) {
-        seen += octave_count(spread, octave);
-        octave++;
-    }
-    int32_t bin = 4 * octave;
-    seen += spread->bin[bin];
+    uint32_t seen = spread->bin[0];
     while (seen < half) {
         bin++;
         seen += spread->bin[bin];

@@ -3,6 +3,7 @@
 #include "measure.h"
 
 #define SNR_BITS 8
+#define SNR_ONE 256
 
 enum { BEGIN, SCORE, SECONDARY };
 
@@ -65,7 +66,7 @@ void ob_note_phase(ob_fold *fold, int32_t index, const ob_dip *dip)
         ((index - fold->top) >= fold->near) ? ob_max(fold->tertiary, square) : fold->tertiary;
     fold->brightest = ob_max(fold->brightest, -square);
     if (dip->weight > 0) {
-        ob_spread_count(fold->spread, 1 << SNR_BITS, ob_real_level(ob_abs(square)));
+        ob_spread_count(fold->spread, SNR_ONE, ob_real_level(ob_abs(square)));
     }
 }
 

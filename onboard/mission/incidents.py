@@ -33,8 +33,8 @@ def make_banks(scenario: Scenario, config: Config) -> Banks:
             bank = bankgen.load(scenario.folder / upload["file"])
             if bank.cutting:
                 raise InputError(
-                    f"{upload['file']} is for sectors that lie far apart, and a scenario's run has "
-                    "no such gaps. Make it with `onboard bank --format 2`."
+                    f"{upload['file']} cuts long gaps, which a simulated spacecraft does not. "
+                    "Make it with `onboard bank --format 2`."
                 )
         else:
             periods = scenario.search | upload

@@ -179,6 +179,13 @@ def test_a_wrong_scenario_names_its_cause_and_writes_nothing(tmp_path, capsys, t
     assert re.search(cause, capsys.readouterr().err) and not (tmp_path / "run").exists()
 
 
+def test_an_upload_that_cuts_gaps_is_refused(tmp_path, capsys):
+    (tmp_path / "far.bank").write_bytes((SCENARIO.parent / "format-3.bank").read_bytes())
+    (tmp_path / "s.toml").write_text('[[uploads]]\nday = 1\nfile = "far.bank"')
+    assert main(["simulate", f"{tmp_path}/s.toml", "--out", f"{tmp_path}/run"]) == 1
+    assert "--format 2" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_scenario_may_be_saved_as_windows_does(tmp_path, encoding):
     (tmp_path / "s.toml").write_text(SCENARIO.read_text(), encoding, newline="\r\n")

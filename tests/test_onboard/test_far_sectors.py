@@ -1,4 +1,4 @@
-"""Sectors that lie years apart: the core stores their samples, and answers as for the whole span."""
+"""Sectors years apart: the core stores their samples, and answers as for the whole span."""
 
 from pathlib import Path
 
