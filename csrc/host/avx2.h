@@ -141,6 +141,14 @@ INLINE lanes pair_products(shorts a, shorts b) { return (lanes)_mm256_madd_epi16
 /* Of numbers from 0 to 2^15 - 1. */
 INLINE lanes small_products(lanes a, lanes b) { return pair_products((shorts)a, (shorts)b); }
 
+/* The sum of the lanes of each of four, in the first four lanes. */
+INLINE lanes four_totals(lanes a, lanes b, lanes c, lanes d)
+{
+    __m256i halves =
+        _mm256_hadd_epi32(_mm256_hadd_epi32(RAW(a), RAW(b)), _mm256_hadd_epi32(RAW(c), RAW(d)));
+    return (lanes)_mm256_add_epi32(halves, _mm256_permute2x128_si256(halves, halves, 1));
+}
+
 INLINE __m256i odd_lanes(lanes v) { return _mm256_shuffle_epi32(RAW(v), 0xF5); }
 
 INLINE wide multiply(lanes a, lanes b)

@@ -25,6 +25,7 @@ typedef int32_t lanes __attribute__((vector_size(4 * LANES)));
 typedef uint32_t ulanes __attribute__((vector_size(4 * LANES)));
 typedef int16_t shorts __attribute__((vector_size(4 * LANES)));
 typedef uint16_t ushorts __attribute__((vector_size(4 * LANES)));
+typedef float floats __attribute__((vector_size(4 * LANES)));
 typedef double doubles __attribute__((vector_size(4 * LANES)));
 typedef uint64_t longs __attribute__((vector_size(4 * LANES)));
 
@@ -104,6 +105,11 @@ INLINE doubles whole_quotient(doubles n, doubles d)
 {
     return (((n - ((d - 1.0) * 0.5)) / d) + WHOLE) - WHOLE;
 }
+
+INLINE floats to_floats(lanes v) { return __builtin_convertvector(v, floats); }
+
+/* A limit for a test in floats, which then passes nothing that the exact one would stop at. */
+INLINE float safely_below(uint64_t limit) { return (float)limit * 0.999F; }
 
 INLINE lanes even_lanes(lanes a, lanes b)
 {

@@ -122,6 +122,11 @@ INLINE lanes pair_products(shorts a, shorts b)
 
 INLINE lanes small_products(lanes a, lanes b) { return a * b; }
 
+INLINE lanes four_totals(lanes a, lanes b, lanes c, lanes d)
+{
+    return (lanes)vpaddq_s32(vpaddq_s32(RAW(a), RAW(b)), vpaddq_s32(RAW(c), RAW(d)));
+}
+
 INLINE wide multiply(lanes a, lanes b)
 {
     return (wide){(longs)vmull_s32(vget_low_s32(RAW(a)), vget_low_s32(RAW(b))),

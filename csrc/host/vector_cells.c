@@ -72,20 +72,21 @@ INLINE lanes box_of(const uint32_t *sums, int32_t width)
     return minus(load(&sums[width]), load(sums));
 }
 
-/* The opposite of ob_stands_out(), for sums that are not negative. */
-INLINE lanes stays_within(lanes sum, lanes weight, uint32_t limit)
+/* Plainly not ob_stands_out(). The limit is safely_below() its own. */
+INLINE lanes stays_within(lanes sum, lanes weight, float limit)
 {
-    wide square = multiply(sum, sum), room = multiply_unsigned(weight, all((int32_t)limit));
-    return upper((wide){room.a - square.a, room.b - square.b}) >= 0;
+    floats size = to_floats(sum);
+    return (size * size) <= (to_floats(weight) * limit);
 }
 
 KERNEL int32_t ob_vector_pass_dips(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
     const ob_box_test *test = extra;
+    float limit = safely_below(test->limit);
     int32_t i = from;
     for (; (i + LANES) <= to; i += LANES) {
         lanes plain = stays_within(most(box_of(&n->u_sum[i], test->width), all(0)),
-                                   box_of(&n->weight_sum[i], test->width), test->limit);
+                                   box_of(&n->weight_sum[i], test->width), limit);
         if (!every(plain)) {
             return i + leading(plain);
         }
@@ -96,7 +97,9 @@ KERNEL int32_t ob_vector_pass_dips(ob_noise *n, int32_t from, int32_t to, void *
 /* `extra` holds the limits for the three widths. */
 KERNEL int32_t ob_vector_pass_flares(ob_noise *n, int32_t from, int32_t to, void *extra)
 {
-    const uint32_t *limit = extra;
+    const uint32_t *exact = extra;
+    const float limit[OB_FLARE_WIDTHS] = {safely_below(exact[0]), safely_below(exact[1]),
+                                          safely_below(exact[2])};
     int32_t i = from;
     for (; (i < to) && ((i + LANES + 4) <= n->grid->cells); i += LANES) {
         const uint32_t *sum = &n->u_sum[i], *weight = &n->weight_sum[i];
@@ -132,8 +135,9 @@ INLINE lanes spaced_boxes(const uint32_t *sums, int32_t width, int32_t stride)
 }
 
 INLINE int32_t screen(const ob_noise_model *noise, int32_t from, int32_t to, int32_t stride,
-                      uint32_t limit)
+                      uint32_t exact)
 {
+    float limit = safely_below(exact);
     int32_t end = ob_min(to + stride, noise->grid->cells + 2), width = 2 * stride;
     int32_t i = from;
     for (; (i + (LANES * stride)) <= end; i += LANES * stride) {

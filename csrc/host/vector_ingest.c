@@ -141,17 +141,15 @@ KERNEL int32_t ob_vector_measure_scatter(ob_ingest *in, int32_t from, int32_t to
     return from + count;
 }
 
-/* `extra` is what bend^2 * weight must exceed. The weight is below 2^12, so (|bend| * weight) *
- * |bend| is one product of two words while |bend| is below 2^19. */
+/* `extra` is what bend^2 * weight must exceed. */
 KERNEL int32_t ob_vector_pass_spikes(ob_ingest *in, int32_t from, int32_t to, void *extra)
 {
-    wide screen = all_wide(~(uint64_t)*(const int64_t *)extra);
+    float screen = safely_below((uint64_t)*(const int64_t *)extra);
     int32_t end = ob_min(to, in->cells.occupied - 1);
     int32_t k = from;
     for (; (k > 0) && ((k + LANES) <= end); k += LANES) {
-        lanes size = magnitude_from(bend_at(&in->list.flux[k]), 0);
-        wide excess = add_wide(multiply(times(size, listed_weights(in, k)), size), screen);
-        lanes plain = (upper(excess) < 0) & (size < 0x80000);
+        floats bend = to_floats(bend_at(&in->list.flux[k]));
+        lanes plain = (bend * bend * to_floats(listed_weights(in, k))) <= screen;
         if (!every(plain)) {
             return k + leading(plain);
         }

@@ -160,9 +160,10 @@ KERNEL int32_t ob_vector_score_box(ob_score *score, int32_t from, int32_t to, vo
         add_boxes(&sums, score, start & wanted, plus(start, all(totals->width)) & wanted);
     }
     if (k > from) {
-        totals->sum = ((int64_t)total(sums.high) * 0x10000) + total(sums.low);
-        totals->weight = (uint32_t)total(sums.weight);
-        totals->softness = (uint32_t)total(sums.softness);
+        lanes four = four_totals(sums.high, sums.low, sums.weight, sums.softness);
+        totals->sum = ((int64_t)four[0] * 0x10000) + four[1];
+        totals->weight = (uint32_t)four[2];
+        totals->softness = (uint32_t)four[3];
     }
     return ob_min(k, to);
 }

@@ -22,9 +22,10 @@ KERNEL int32_t ob_vector_average_blocks(ob_noise *n, int32_t from, int32_t to, v
             moments += small_products(weight, odd);
             dimming += products(weight, load(&curve.dimming[i]));
         }
-        n->block.weight = (uint32_t)total(weights);
-        n->block.marks = any((breaks & OB_BREAK) != 0) ? OB_BREAK : 0U;
-        n->block.time = total(moments);
+        lanes four = four_totals(weights, moments, breaks & OB_BREAK, breaks);
+        n->block.weight = (uint32_t)four[0];
+        n->block.time = four[1];
+        n->block.marks = (four[2] != 0) ? OB_BREAK : 0U;
         n->block.dimming = long_total(dimming);
         ob_close_block(n, index);
     }

@@ -15,24 +15,27 @@ void ob_begin_repeats(ob_repeats *r, ob_real cost, ob_timing_log *log)
     r->log = log;
 }
 
+static void add_to(ob_real *sum, ob_real more) { *sum = ob_add(*sum, more); }
+
+/* The parity is 0 or 1. */
 static void regress(ob_regression *sums, int32_t trend, int32_t parity, ob_real value,
                     ob_real weight)
 {
-    ob_real x[OB_TERMS];
-    x[OB_LEVEL] = OB_WHOLE(1);
-    x[OB_TREND] = ob_int(trend);
-    x[OB_PARITY] = ob_int(parity);
-    for (int32_t m = 0; m < OB_TERMS; m++) {
-        if (x[m] != 0) {
-            ob_real weighted = ob_mul(weight, x[m]);
-            sums->right[m] = ob_add_product(sums->right[m], weighted, value);
-            sums->normal[m][OB_LEVEL] = ob_add(sums->normal[m][OB_LEVEL], weighted);
-            for (int32_t n = OB_TREND; n <= m; n++) {
-                sums->normal[m][n] = ob_add_product(sums->normal[m][n], weighted, x[n]);
-            }
-        }
+    ob_real x = ob_int(trend), weighted = ob_mul(weight, value), moment = ob_mul(weight, x);
+    sums->squares = ob_add_product(sums->squares, weighted, value);
+    add_to(&sums->right[OB_LEVEL], weighted);
+    add_to(&sums->normal[OB_LEVEL][OB_LEVEL], weight);
+    if (trend != 0) {
+        add_to(&sums->right[OB_TREND], ob_mul(moment, value));
+        add_to(&sums->normal[OB_TREND][OB_LEVEL], moment);
+        add_to(&sums->normal[OB_TREND][OB_TREND], ob_mul(moment, x));
     }
-    sums->squares = ob_add_product(sums->squares, weight, ob_square(value));
+    if (parity != 0) {
+        add_to(&sums->right[OB_PARITY], weighted);
+        add_to(&sums->normal[OB_PARITY][OB_LEVEL], weight);
+        add_to(&sums->normal[OB_PARITY][OB_TREND], moment);
+        sums->normal[OB_PARITY][OB_PARITY] = sums->normal[OB_PARITY][OB_LEVEL];
+    }
 }
 
 /* Leaves the line's level and slope in `line`. */
@@ -91,7 +94,7 @@ static void add_lone(ob_repeats *r, const ob_fit *fit, ob_real square)
     free_of_depth(fit, DURATION, &right, &norm);
     ob_real own = ob_add(square, ob_div(ob_square(right), ob_mul(norm, fit->variance)));
     ob_real gain = ob_sub(ob_percent(own, 100 - TOLERANCE_PERCENT), r->cost);
-    r->lone = ob_add(r->lone, ob_max(gain, 0));
+    add_to(&r->lone, ob_max(gain, 0));
     r->strong += (square > r->cost) ? 1 : 0;
     if (square > r->top_square[1]) {
         int32_t place = (square > r->top_square[0]) ? 0 : 1;
@@ -117,8 +120,8 @@ static void add_event(ob_repeats *r, const ob_fit *fit)
     r->edges += fit->at_edge ? 1 : 0;
     for (int32_t k = 0; k <= (fit->at_edge ? ALL : CLEAR); k++) {
         if ((k >= ALL) || (k == (fit->event % 3))) {
-            r->sum[k] = ob_add(r->sum[k], sum);
-            r->norm[k] = ob_add(r->norm[k], norm);
+            add_to(&r->sum[k], sum);
+            add_to(&r->norm[k], norm);
         }
     }
     regress(&r->depth_sums, 0, fit->event % 2, ob_sub(depth, fit->depth), weight);

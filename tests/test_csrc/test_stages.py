@@ -100,7 +100,9 @@ def test_scan_and_projection(both):
     for place, y1 in found.items():
         box = moped.fiducial_box(reference.grid.bank, *place)
         assert y1 == pytest.approx(score(reference, box), rel=2 * VARIANCE)
-    clear = [f[1:] for f in expected if f.y1 > 1.2 * expected[-1].y1 + SCREEN]
+    full = len(expected) == reference.grid.visits
+    cutoff = expected[-1].y1 if full else moped.least_y1(expected[0].y1)
+    clear = [f[1:] for f in expected if f.y1 > 1.2 * cutoff + SCREEN]
     bank = reference.grid.bank
     clear = [  # a row's last fiducial may be its first again
         (band, row, column)
