@@ -2,6 +2,9 @@
 #include "math/tails.h"
 #include "state.h"
 
+/* A box that moves and grows by less than this holds the same cells of most transits. */
+#define SAME_HOLD (OB_CELL / 8)
+
 enum {
     BEGIN,
     HIDDEN,
@@ -269,30 +272,32 @@ static ob_real bare_depth(const ob_search *s)
     return ob_sub(ob_mean_residual(noise, from, to), ob_scale(flanks, -1));
 }
 
+static ob_time distance(ob_time a, ob_time b) { return (a < b) ? (b - a) : (a - b); }
+
 /* The search's box can sit on one sharp part of a deep event, whose wings then spoil the noise
  * model. The fit shows that by reaching beyond the held cells or its own limit, or by being far
- * shallower than the bare residual. True if it is to be made again,
- * with more held. */
+ * shallower than the bare residual. True if it is to be made again, with other cells held. */
 static bool widen_hold(ob_search *s)
 {
     const ob_fit *fit = &s->room.measure.fit;
     const ob_model *model = &fit->model;
     ob_box *box = &s->signal.box;
     ob_real bare = bare_depth(s);
-    ob_time moved = model->box.epoch - box->epoch;
-    ob_time reach = ((model->box.width + model->ingress) >> 1) + ((moved < 0) ? -moved : moved);
+    ob_time moved = distance(model->box.epoch, box->epoch);
+    ob_time reach = ((model->box.width + model->ingress) >> 1) + moved;
     bool tip = (bare > ob_percent(fit->depth, 150))
                && ob_varies_strongly(&s->noise.model, ob_scale(bare, -2));
+    ob_time width = ob_clamp64(model->box.width + (tip ? model->box.width : (model->ingress >> 2)),
+                               OB_CELL, ob_clamp_width(model->box.period >> 2));
     bool again =
         (s->rounds.holds < OB_MOST_HOLDS) && (fit->snr > OB_WHOLE(OB_SHAPE_SNR))
-        && (tip || (reach > ob_held_half_width(box)) || (model->box.width >= (2 * box->width)));
+        && (tip || (reach > ob_held_half_width(box)) || (model->box.width >= (2 * box->width)))
+        && ((moved + distance(width, box->width)) > SAME_HOLD);
     if (again) {
-        ob_time widest = ob_clamp_width(model->box.period >> 2);
         s->rounds.holds++;
         s->rounds.ingress = tip ? (2 * model->box.width) : model->ingress;
         ob_set_box(box, &model->box);
-        box->width =
-            ob_clamp64(box->width + (tip ? box->width : (model->ingress >> 2)), OB_CELL, widest);
+        box->width = width;
     }
     return again;
 }

@@ -133,11 +133,14 @@ class Measurement:
             return None
         bare = self.bare_depth()
         deep = self.noise.detrend and 1e6 * bare / 4 / self.flux > limits.STRONG_PPM
-        reach = (fit.box.width + fit.ingress) / 2 + abs(fit.box.epoch - self.box.epoch)
+        middle = round((self.noise.grid.cells / 2 - self.box.epoch) / self.box.period)
+        moved = abs(fit.box.epoch - self.box.epoch + middle * (fit.box.period - self.box.period))
+        reach = (fit.box.width + fit.ingress) / 2 + moved
         if deep and bare > 1.5 * fit.depth:
             width, ingress = 2 * fit.box.width, 2 * fit.box.width
         elif reach > self.box.hold or fit.box.width > 1.99 * self.box.width:
             width, ingress = fit.box.width + fit.ingress / 4, fit.ingress
         else:
             return None
-        return replace(fit.box, width=max(min(width, fit.box.period / 4, MAX_WIDTH), 1)), ingress
+        box = replace(fit.box, width=max(min(width, fit.box.period / 4, MAX_WIDTH), 1))
+        return (box, ingress) if moved + abs(box.width - self.box.width) > 1 / 8 else None

@@ -106,6 +106,10 @@ class Probe:
     def first_projection(self):
         return self._read("probe_first_projection", 4)[1]
 
+    def holds(self):
+        """How often the first signal was measured again."""
+        return self.lib.probe_holds(self.run_to(MEASURE).search)
+
     def signal(self):
         values = self._read("probe_signal", 5)[1]
         return dict(zip(("epoch", "period", "width", "snr", "significance"), values, strict=True))

@@ -86,3 +86,12 @@ void probe_signal(const ob_search *s, double *out)
     out[3] = value(refined ? s->refine.snr : s->loop.snr);
     out[4] = value(s->signal.significance);
 }
+
+/* Measures the signal in hand. Returns how often that began again. */
+int probe_holds(ob_search *s)
+{
+    while (ob_get_stage(s) == OB_STAGE_MEASURE) {
+        ob_step(s, 1);
+    }
+    return s->rounds.holds;
+}

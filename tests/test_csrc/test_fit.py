@@ -3,6 +3,7 @@ new planet."""
 
 import numpy as np
 import pytest
+from support import native
 from support.stars import SIGMA, TIME, dips, edited, noise, red
 
 import bankgen
@@ -39,6 +40,13 @@ def test_a_faint_transit_is_fitted_about_as_well_as_the_truth_fits_or_better(ban
     for flux, c in zip(fluxes, fits(fluxes, bank, detrend=False), strict=True):
         fitted = dips(TIME, c.period, c.epoch, c.duration, c.depth, c.vetting.ingress_ratio)
         assert len(TIME) * (np.var(flux + fitted) - np.var(flux + truth)) / SIGMA**2 < 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dip_is_not_measured_again_when_no_more_of_it_can_be_held_out(seed):
+    period = 0.31 + 0.03 * seed
+    flux = noise(seed=seed) - dips(TIME, period, 0.2, 0.3 * period, 0.01, 1)
+    assert native.Probe(bankgen.build(TIME), TIME, flux, detrend=False).holds() <= 1
 
 
 @pytest.mark.parametrize("epoch", [1.8, 2.5])
