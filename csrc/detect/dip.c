@@ -32,6 +32,13 @@ void ob_add_dip(const ob_noise_model *noise, ob_time centre, ob_time width, ob_d
     dip->softness += softness_at(noise->weight_sum, from) + softness_at(noise->weight_sum, to);
 }
 
+int32_t ob_dip_sum(const ob_noise_model *noise, ob_time centre, ob_time width)
+{
+    ob_time place = ob_place_time(noise->cells, centre);
+    return (int32_t)(sum_before(noise->u_sum, tick_of(noise, place + (width >> 1)))
+                     - sum_before(noise->u_sum, tick_of(noise, place - (width >> 1))));
+}
+
 ob_real ob_mean_residual(const ob_noise_model *noise, int32_t from, int32_t to)
 {
     int64_t sum = 0;

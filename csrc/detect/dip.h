@@ -19,6 +19,8 @@ static inline void ob_clear_dip(ob_dip *dip)
 /* Adds the box of this width around this time. A cell that it covers in part counts by that part.
  */
 void ob_add_dip(const ob_noise_model *noise, ob_time centre, ob_time width, ob_dip *dip);
+/* Only the sum that it would add. */
+int32_t ob_dip_sum(const ob_noise_model *noise, ob_time centre, ob_time width);
 
 /* Of the star's whole weight, Q16. */
 uint32_t ob_share_of_weight(const ob_noise_model *noise, int64_t weight);

@@ -121,13 +121,12 @@ static bool fill_river(ob_timing *t)
     ob_time width = t->shifts->box.width;
     int32_t row = row_of(t, t->number);
     int32_t *sums = &t->river[row * OB_RIVER_COLUMNS];
+    int32_t most = 0x40000000 / t->events;
     bool first = (t->number == 0) || (row_of(t, t->number - 1) < row);
     ob_time at = time_of(t->shifts, t->number) - (MIDDLE * (width >> 1));
     for (int32_t column = 0; column < OB_RIVER_COLUMNS; column++) {
-        ob_dip dip;
-        ob_clear_dip(&dip);
-        ob_add_dip(t->noise, at, width, &dip);
-        sums[column] = (first ? 0 : sums[column]) + ob_saturate(dip.sum, 0x40000000 / t->events);
+        sums[column] =
+            (first ? 0 : sums[column]) + ob_clamp(ob_dip_sum(t->noise, at, width), -most, most);
         at += width >> 1;
     }
     return ob_advance(&t->number, true, t->events - 1);
