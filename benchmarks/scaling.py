@@ -3,7 +3,8 @@
 python benchmarks/scaling.py [--million]
 
 Each row runs in a process of its own, and streams white noise from a generator. Two programs that
-share nothing show the most that two workers could gain on this machine.
+share nothing show the most that two workers could gain on this machine. The rows are run in turn
+several times, and each keeps its quickest, since a shared machine has slow spells.
 """
 
 import argparse
@@ -19,6 +20,8 @@ import numpy as np
 import bankgen
 import onboard
 from onboard import synthetic
+
+RUNS = 5
 
 
 class Case(NamedTuple):
@@ -50,6 +53,12 @@ def measure(case: Case) -> tuple[float, float, float, int]:
     return seconds, used, peak_mib, bank.workspace_bytes
 
 
+def run(case: Case) -> tuple[float, float, float, int]:
+    parts = [case._replace(stars=case.stars // case.processes)] * case.processes
+    with ProcessPoolExecutor(case.processes, get_context("spawn")) as processes:
+        return max(processes.map(measure, parts))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--million", action="store_true", help="also a million stars")
@@ -67,15 +76,13 @@ def main() -> None:
         cases.append(Case("a million, on two workers", stars=10**6, workers=2))
     print("| case | stars | seconds | CPU ms a star | peak MiB | workspace, KiB |")
     print("|---|--:|--:|--:|--:|--:|")
-    for case in cases:
-        parts = [case._replace(stars=case.stars // case.processes)] * case.processes
-        with ProcessPoolExecutor(case.processes, get_context("spawn")) as processes:
-            seconds, used, peak, workspace = max(processes.map(measure, parts))
-        each = used / parts[0].stars * 1e3
+    runs = [[run(case) for case in cases] for _ in range(RUNS)]
+    for case, figures in zip(cases, zip(*runs, strict=True), strict=True):
+        seconds, used, peak, workspace = min(figures)
+        each = used / (case.stars // case.processes) * 1e3
         print(
             f"| {case.name} | {case.stars:,} | {seconds:.1f} | {each:.3f} | {peak:.0f} | "
-            f"{workspace / 1024:.0f} |",
-            flush=True,
+            f"{workspace / 1024:.0f} |"
         )
 
 
