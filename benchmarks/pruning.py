@@ -7,7 +7,6 @@ that have no planet. The recall is of planets at S/N 7 in white noise, the same 
 """
 
 import argparse
-import math
 import time as clock
 
 import numpy as np
@@ -21,6 +20,8 @@ from onboard.flight.workload import NOISE, reference_bank, reference_stars
 
 PARTS = {"nothing": 0, "the lookup": 1, "the Y filter": 2, "the stop": 4, "all three": 7}
 """As ob_switch_off() takes them."""
+
+RUNS = 10
 
 
 def main() -> None:
@@ -39,14 +40,17 @@ def main() -> None:
         samples = Samples.of(fluxes, None, False)
         return core.search(Timeline.of(time, bank), samples, Options(max_planets=1))
 
+    def milliseconds(without: int) -> float:
+        start = clock.process_time()
+        search(quiet, without)
+        return (clock.process_time() - start) / count * 1e3
+
+    # In turn, since a shared machine has slow spells.
+    times = np.min([list(map(milliseconds, PARTS.values())) for _ in range(RUNS)], axis=0)
     print("| switched off | fiducials | window | templates | confident | ms a star | recall |")
     print("|---|" + "--:|" * 6)
-    for name, without in PARTS.items():
-        each = math.inf
-        for _ in range(3):
-            start = clock.process_time()
-            works = [result.work for result in search(quiet, without)]
-            each = min(each, (clock.process_time() - start) / count * 1e3)
+    for (name, without), each in zip(PARTS.items(), times, strict=True):
+        works = [result.work for result in search(quiet, without)]
         fiducials, window, templates, confident = np.mean(
             [(w.fiducials, w.window, w.templates, w.stop == "confident") for w in works], axis=0
         )

@@ -272,7 +272,11 @@ static ob_real bare_depth(const ob_search *s)
     return ob_sub(ob_mean_residual(noise, from, to), ob_scale(flanks, -1));
 }
 
-static ob_time distance(ob_time a, ob_time b) { return (a < b) ? (b - a) : (a - b); }
+static ob_time distance(ob_time a, ob_time b)
+{
+    ob_time apart = a - b;
+    return (apart < 0) ? -apart : apart;
+}
 
 /* The search's box can sit on one sharp part of a deep event, whose wings then spoil the noise
  * model. The fit shows that by reaching beyond the held cells or its own limit, or by being far

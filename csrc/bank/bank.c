@@ -111,11 +111,6 @@ int32_t ob_first_entry(const uint8_t *bytes, int32_t band)
     return (int32_t)ob_u32(&band_at(bytes, (uint32_t)band)[BAND_FIRST]);
 }
 
-ob_time ob_row_period(const ob_band *band, int32_t row)
-{
-    return ob_invert(band->frequency + (row * band->step));
-}
-
 void ob_read_band(const uint8_t *bytes, int32_t index, ob_band *band)
 {
     const uint8_t *p = band_at(bytes, (uint32_t)index);

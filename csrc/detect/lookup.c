@@ -64,8 +64,7 @@ static int32_t first_in_reach(const ob_window *w, uint32_t *comparisons)
     int32_t high = w->entries.to;
     while (low < high) {
         int32_t middle = (low + high) >> 1;
-        int32_t below =
-            -(int32_t)(excess(w, middle) < -w->reach); /* a mask, which needs no guess */
+        int32_t below = (excess(w, middle) < -w->reach) ? -1 : 0; /* a mask needs no branch */
         low += ((middle + 1) - low) & below;
         high = middle + ((high - middle) & below);
         ob_count(comparisons, 1U);

@@ -1,5 +1,11 @@
-/* The memory that the scan needs for a band. bankgen/workspace.py repeats these sums. */
+/* What follows from a band: its rows' periods, and the memory that the scan needs for it.
+ * bankgen/workspace.py repeats these sums. */
 #include "bank.h"
+
+ob_time ob_row_period(const ob_band *band, int32_t row)
+{
+    return ob_invert(band->frequency + (row * band->step));
+}
 
 OB_OUT_OF_LINE int32_t ob_table_size(const ob_band *band, int32_t cells)
 {
