@@ -21,7 +21,7 @@ import bankgen
 import onboard
 from onboard import synthetic
 
-RUNS = 5
+RUNS = 10
 
 
 class Case(NamedTuple):

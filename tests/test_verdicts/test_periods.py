@@ -32,7 +32,7 @@ def lists_the_truth(found):
 @fails_with(FITS_AS_WELL=1, MOST_MISSES=0)
 def test_an_open_count_of_cycles_lists_the_true_period():
     assert share(first_has("period_alias"), across_a_gap(20), 20, "sectors") >= 0.9
-    assert share(lists_the_truth, across_a_gap(13), 20, "sectors") >= 0.9
+    assert share(lists_the_truth, across_a_gap(13), 200, "sectors") >= 0.96
 
 
 @fails_with(FITS_AS_WELL=255)
