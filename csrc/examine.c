@@ -51,7 +51,7 @@ static int32_t other_events(const ob_search *s)
 static bool is_secondary(const ob_search *s, const ob_event *event)
 {
     const ob_fold *fold = &s->room.measure.fold;
-    int32_t start = event->cells.from + ob_skipped(&s->ingest.cells, event->cells.from);
+    int32_t start = ob_time_of_place(&s->ingest.cells, event->cells.from);
     return ob_has_second_series(fold)
            && (ob_square(fold->snr) > ob_add(event->square, OB_WHOLE(OB_EVENT_SNR * OB_EVENT_SNR)))
            && ob_is_on_ephemeris(start * OB_CELL, fold->secondary.epoch, s->signal.box.period,
@@ -272,12 +272,6 @@ static ob_real bare_depth(const ob_search *s)
     return ob_sub(ob_mean_residual(noise, from, to), ob_scale(flanks, -1));
 }
 
-static ob_time distance(ob_time a, ob_time b)
-{
-    ob_time apart = a - b;
-    return (apart < 0) ? -apart : apart;
-}
-
 /* The search's box can sit on one sharp part of a deep event, whose wings then spoil the noise
  * model. The fit shows that by reaching beyond the held cells or its own limit, or by being far
  * shallower than the bare residual. True if it is to be made again, with other cells held. */
@@ -287,7 +281,7 @@ static bool widen_hold(ob_search *s)
     const ob_model *model = &fit->model;
     ob_box *box = &s->signal.box;
     ob_real bare = bare_depth(s);
-    ob_time moved = distance(model->box.epoch, box->epoch);
+    ob_time moved = ob_abs_time(model->box.epoch - box->epoch);
     ob_time reach = ((model->box.width + model->ingress) >> 1) + moved;
     bool tip = (bare > ob_percent(fit->depth, 150))
                && ob_varies_strongly(&s->noise.model, ob_scale(bare, -2));
@@ -296,7 +290,7 @@ static bool widen_hold(ob_search *s)
     bool again =
         (s->rounds.holds < OB_MOST_HOLDS) && (fit->snr > OB_WHOLE(OB_SHAPE_SNR))
         && (tip || (reach > ob_held_half_width(box)) || (model->box.width >= (2 * box->width)))
-        && ((moved + distance(width, box->width)) > SAME_HOLD);
+        && ((moved + ob_abs_time(width - box->width)) > SAME_HOLD);
     if (again) {
         s->rounds.holds++;
         s->rounds.ingress = tip ? (2 * model->box.width) : model->ingress;

@@ -108,8 +108,7 @@ static ob_stage find_twin(ob_search *s)
     if (rounds->index < s->events.count) {
         ob_box pair;
         ob_box_of_event(&s->ingest.cells, &s->events.event[rounds->index], &pair);
-        pair.period = (pair.epoch > rounds->event.epoch) ? (pair.epoch - rounds->event.epoch)
-                                                         : (rounds->event.epoch - pair.epoch);
+        pair.period = ob_abs_time(pair.epoch - rounds->event.epoch);
         pair.width = (pair.width + rounds->event.width) >> 1;
         bool possible = ob_is_possible(&s->grid, &pair);
         if (!possible || ob_score_box(&s->score, &pair, OB_NO_BAR)) {

@@ -19,7 +19,7 @@
 #define OB_HAS_CUTS true
 #endif
 
-/* Which gaps are cut short in memory: see ingest/cuts.h. */
+/* Which gaps are cut short in memory: see ingest/cells.h. */
 typedef struct {
     int32_t most;     /* how many. 0 before format 3 */
     int32_t shortest; /* the cells of a gap that is cut, at least */
@@ -62,6 +62,8 @@ typedef struct {
 } ob_shifts;
 
 static inline int32_t ob_cell_of(ob_time t) { return (int32_t)(t >> 32); }
+
+static inline ob_time ob_abs_time(ob_time t) { return (t < 0) ? -t : t; }
 
 static inline bool ob_may_cut(const ob_grid *grid)
 {

@@ -16,7 +16,7 @@
 typedef struct {
     const uint8_t *list;
     ob_range entries; /* that are left of the list */
-    bool two_sided;   /* the list is sorted on D2, as in format 2; else on D1 */
+    bool two_sided;   /* the list is sorted on D2, as from format 2; else on D1 */
     uint32_t switched_off;
 
     /* Q8, and all scaled down by 2^shift if the signal is strong. */

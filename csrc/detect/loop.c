@@ -54,7 +54,7 @@ static void begin_projection(ob_loop *loop)
 
 /* Splits each transit into quarters and sums the data (`raw`) and the weights (`total`) along the
  * four derivatives: depth ++++, epoch --++, duration -++-, and period, which is epoch times the
- * time from the middle of the span . `gram` holds the weights' other sums. */
+ * time from the middle of the span. `gram` holds the weights' other sums. */
 static void project(ob_loop *loop)
 {
     int32_t cells = loop->noise->grid->cells, width = loop->band.width;
@@ -76,7 +76,7 @@ static void project(ob_loop *loop)
             w[j] =
                 (int32_t)(loop->noise->weight_sum[edge[j + 1]] - loop->noise->weight_sum[edge[j]]);
         }
-        int32_t time = (((edge[2] + ob_skipped(loop->noise->cells, edge[2])) - (span / 2)) * slope)
+        int32_t time = ((ob_time_of_place(loop->noise->cells, edge[2]) - (span / 2)) * slope)
                        >> (27 - OB_LEVER_BITS);
         int32_t u_epoch = (u[2] + u[3]) - (u[0] + u[1]);
         int32_t w_depth = w[0] + w[1] + w[2] + w[3];

@@ -42,20 +42,17 @@ void ob_begin_spectrum(ob_spectrum *s, const ob_noise_model *noise, bool whitene
     s->start[1] = -s->length;
 }
 
-static int32_t time_of(const ob_cells *cells, int32_t place)
-{
-    return place + ob_skipped(cells, place);
-}
-
 /* The first time from `from` that is in a run, or the span's end. */
 static int32_t next_data(ob_spectrum *s, int32_t from)
 {
     const ob_cells *cells = s->noise->cells;
-    while ((s->run < cells->run_count) && (time_of(cells, cells->runs[s->run].to) <= from)) {
+    while ((s->run < cells->run_count)
+           && (ob_time_of_place(cells, cells->runs[s->run].to) <= from)) {
         s->run++;
     }
-    return (s->run < cells->run_count) ? ob_max(time_of(cells, cells->runs[s->run].from), from)
-                                       : s->noise->grid->span;
+    return (s->run < cells->run_count)
+               ? ob_max(ob_time_of_place(cells, cells->runs[s->run].from), from)
+               : s->noise->grid->span;
 }
 
 static int32_t choose_stretches(ob_spectrum *s)

@@ -108,7 +108,7 @@ static bool fill_table(ob_table *table)
     int32_t from = (run->from - table->width) + 1;
     ob_range r;
     bool done = false;
-    table->lead = ob_table_cell(table, run->from + ob_skipped(cells, run->from)) - run->from;
+    table->lead = ob_table_cell(table, ob_time_of_place(cells, run->from)) - run->from;
     bool last = ob_sweep(&table->cursor, run->to - from, OB_UNIT_BOXES, &r);
     if (OB_VECTOR_KERNEL(table, fill_boxes, from + r.from, from + r.to, NULL) < (from + r.to)) {
         fill_boxes(table, from + r.from, from + r.to);

@@ -32,7 +32,8 @@ struct ob_table {
     int32_t lead;     /* from a place in the run in hand to its cell in the table */
     uint32_t inverse; /* 2^31 / stride + 1: divides exactly while (i + front) * stride < 2^31 */
     int32_t wrap;     /* stride * columns - 1 */
-                      /* A box is (S - ((W >> weight_shift) * slope >> OB_SLOPE_BITS)) >> shift. */
+
+    /* A box is (S - ((W >> weight_shift) * slope >> OB_SLOPE_BITS)) >> shift. */
     int32_t slope, weight_shift, shift;
     int32_t headroom; /* the part of `shift` that a deep dip has asked for */
     int32_t phase, cursor, run, peak;

@@ -30,9 +30,9 @@ void ob_begin_wave(ob_wave *wave, const ob_spectrum *spectrum)
     wave->frequency = (int64_t)spectrum->line[0].frequency << 17;
     wave->block = spectrum->length;
     wave->baseline = spectrum->length;
-    int32_t middle = cells->runs[cells->run_count / 2].from;
-    wave->window.from = ob_clamp((middle + ob_skipped(cells, middle)) - spectrum->length, 0,
-                                 ob_max(end - (2 * spectrum->length), 0));
+    int32_t middle = ob_time_of_place(cells, cells->runs[cells->run_count / 2].from);
+    wave->window.from =
+        ob_clamp(middle - spectrum->length, 0, ob_max(end - (2 * spectrum->length), 0));
     wave->window.to = ob_min(wave->window.from + (2 * spectrum->length), end);
     wave->phase = TRACK;
 }

@@ -17,8 +17,6 @@ void ob_begin_sharing(ob_sharing *sharing, const ob_ephemeris *own, uint32_t cel
     sharing->outshone = false;
 }
 
-static bool is_within(ob_time t, ob_time reach) { return (t > -reach) && (t < reach); }
-
 /* They agree if every transit of the rarer falls on one of the other's. Chance must match the
  * phase, and then the slip from one cycle to the next. */
 void ob_add_sharer(ob_sharing *sharing, const ob_ephemeris *other)
@@ -41,7 +39,7 @@ void ob_add_sharer(ob_sharing *sharing, const ob_ephemeris *other)
             ob_time first = ob_from_nearest(rare->epoch, often->epoch, often->period);
             ob_time slip = ob_from_nearest(rare->period, 0, often->period);
             sharing->expected = ob_to_word(ob_add(ob_from_word(sharing->expected), chance));
-            if (is_within(first, reach) && is_within(first + (cycles * slip), reach)) {
+            if ((ob_abs_time(first) < reach) && (ob_abs_time(first + (cycles * slip)) < reach)) {
                 sharing->sharers += (other->star != sharing->last_star) ? 1U : 0U;
                 sharing->last_star = other->star;
                 sharing->outshone = sharing->outshone || (other->depth > own->depth)

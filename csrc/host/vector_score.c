@@ -49,7 +49,7 @@ KERNEL int32_t ob_vector_pass_entries(ob_score *score, int32_t from, int32_t to,
     return k;
 }
 
-/* The places, plus ob_skipped(). */
+/* ob_time_of_place(). */
 INLINE lanes time_of(const ob_cells *cells, lanes place)
 {
     for (const ob_range *gap = cells->cuts; gap < &cells->cuts[cells->cut_count]; gap++) {

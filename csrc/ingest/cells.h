@@ -51,6 +51,11 @@ static inline int32_t ob_skipped(const ob_cells *cells, int32_t place)
     return ob_is_cut(cells) ? ob_sum_cuts(cells, place) : 0;
 }
 
+static inline int32_t ob_time_of_place(const ob_cells *cells, int32_t place)
+{
+    return place + ob_skipped(cells, place);
+}
+
 /* Turns the times of up to OB_UNIT_CELLS cells into the places that are stored. Returns
  * ob_skipped() of any of those that holds data. */
 static inline int32_t ob_place_range(const ob_cells *cells, const ob_grid *grid, ob_range *range)

@@ -6,8 +6,7 @@
 
 bool ob_is_on_ephemeris(ob_time time, ob_time epoch, ob_time period, ob_time reach)
 {
-    ob_time apart = ob_from_nearest(time, epoch, period);
-    return ((apart < 0) ? -apart : apart) < reach;
+    return ob_abs_time(ob_from_nearest(time, epoch, period)) < reach;
 }
 
 /* Whether `a` of the parent's periods are `b` of the candidate's, to two durations over the span.

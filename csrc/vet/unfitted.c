@@ -66,9 +66,8 @@ bool ob_vet_wave(const ob_wave *wave, ob_candidate *c)
     ob_real cycles = ob_div(ob_int(wave->baseline), ob_fixed(c->period, 32));
     c->period_err = ob_to_fixed64(
         ob_div(ob_int64(c->period), ob_mul(cycles, ob_min(wave->snr, OB_WHOLE(OB_WAVE_BINS)))), 0);
-    int32_t first = noise->cells->runs[0].from;
-    ob_real before =
-        ob_ratio64(((first + ob_skipped(noise->cells, first)) * OB_CELL) - box->epoch, c->period);
+    int32_t first = ob_time_of_place(noise->cells, noise->cells->runs[0].from);
+    ob_real before = ob_ratio64((first * OB_CELL) - box->epoch, c->period);
     c->epoch = box->epoch + (ob_to_fixed(ob_add(before, OB_SCALED(1, 1)), 0) * c->period);
     c->epoch_err += box->period / OB_WAVE_BINS;
     c->transits =

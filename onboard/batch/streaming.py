@@ -127,8 +127,8 @@ class Batch:
     def results(self) -> Iterator[Result]:
         fluxes, times = self.sources.fluxes, self.times
         with _pool(self.workers, self.executor) as pool:
-            size = _stars_in_a_call(len(times))
-            size = size if self.executor is None else TASK_SAMPLES // len(times)
+            samples = len(times)
+            size = _stars_in_a_call(samples) if self.executor is None else TASK_SAMPLES // samples
             if isinstance(fluxes, Sized) and pool.workers > 1:
                 size = min(size, math.ceil(len(fluxes) / (pools.AHEAD * pool.workers)))
             shared = pool.share(self.job)
