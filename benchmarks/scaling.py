@@ -61,7 +61,7 @@ def run(case: Case) -> tuple[float, float, float, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--million", action="store_true", help="also a million stars")
+    parser.add_argument("--million", action="store_true", help="also a million stars, once")
     cases = [
         Case("27 d at 30 min"),
         Case("10 times the stars", stars=50_000),
@@ -72,13 +72,15 @@ def main() -> None:
         Case("two sectors, one after the other", stars=1000, again_after=28),
         Case("two sectors, two years apart", stars=200, again_after=730),
     ]
-    if parser.parse_args().million:
-        cases.append(Case("a million, on two workers", stars=10**6, workers=2))
+    million = parser.parse_args().million
     print("| case | stars | seconds | CPU ms a star | peak MiB | workspace, KiB |")
     print("|---|--:|--:|--:|--:|--:|")
     runs = [[run(case) for case in cases] for _ in range(RUNS)]
-    for case, figures in zip(cases, zip(*runs, strict=True), strict=True):
-        seconds, used, peak, workspace = min(figures)
+    quickest = dict(zip(cases, map(min, zip(*runs, strict=True)), strict=True))
+    if million:
+        case = Case("a million, on two workers", stars=10**6, workers=2)
+        quickest[case] = run(case)
+    for case, (seconds, used, peak, workspace) in quickest.items():
         each = used / (case.stars // case.processes) * 1e3
         print(
             f"| {case.name} | {case.stars:,} | {seconds:.1f} | {each:.3f} | {peak:.0f} | "
